@@ -1,0 +1,49 @@
+"""The `arraydoa` command: finds the subcommand and turns failures into one message."""
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Any
+
+import click
+
+from arraydoa import __version__
+from arraydoa.errors import ArraydoaError
+
+# Each is a module of this package with a click command named `command`, imported when it is used.
+COMMANDS = ("demo", "analyze", "live", "devices", "presets", "check", "calibrate", "simulate")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"arraydoa.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise  # click ends quietly when a reader such as `head` has had enough
+            except (ArraydoaError, OSError) as error:
+                raise click.ClickException(str(error)) from error
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="arraydoa")
+def cli() -> None:
+    """Find and track the directions of sources with a sensor array."""
+
+
+def main() -> None:
+    # The matrices are small: BLAS threads would only spin, and starve capture and other jobs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    cli(prog_name="arraydoa")

@@ -1,0 +1,97 @@
+"""A set-up: the array, how it is wired, and how to analyse it."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Integral
+
+from arraydoa.errors import ArraydoaError
+from arraydoa.frontend.calibration import Calibration
+from arraydoa.geometry.arrays import SensorArray
+from arraydoa.tracking.settings import TrackingSettings
+
+
+@dataclass(frozen=True)
+class AnalysisSettings:
+    """How directions are estimated. None means: chosen from the data and the geometry.
+
+    Attributes:
+        method: "pbpdn" or the name of a classical method.
+        sources: How many there are. In a block of audio it is the most that are reported.
+        band_hz: The frequencies of audio to use.
+        block_s: The time from one record to the next, for audio.
+        block_snapshots: The snapshots in one record.
+        sensitivity_db: Above 0 finds weaker sources and more false ones.
+        refine: Whether to polish the sparse peaks on the exact steering vectors.
+        grid_points: The cells across the field of view.
+        solver: "compiled", or "cvxpy" for the slow reference.
+    """
+
+    method: str = "pbpdn"
+    sources: int | None = None
+    band_hz: tuple[float, float] | None = None
+    block_s: float = 0.1
+    block_snapshots: int | None = None
+    sensitivity_db: float = 0.0
+    refine: bool = True
+    grid_points: int | None = None
+    solver: str = "compiled"
+
+    def __post_init__(self) -> None:
+        if self.band_hz is not None and not 0 <= self.band_hz[0] < self.band_hz[1] < math.inf:
+            raise ArraydoaError(f"band_hz must rise, as in [300, 7000], not {list(self.band_hz)}")
+        if not 0.01 <= self.block_s <= 60:
+            raise ArraydoaError(f"block_s must be from 0.01 to 60 seconds, not {self.block_s}")
+        if self.block_snapshots is not None and self.block_snapshots < 1:
+            raise ArraydoaError(f"block_snapshots must be 1 or more, not {self.block_snapshots}")
+        if not -20 <= self.sensitivity_db <= 20:
+            raise ArraydoaError(f"sensitivity_db must be from -20 to 20, not {self.sensitivity_db}")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a YAML file says.
+
+    Attributes:
+        channels: The input channel of each sensor, counted from 1. With None, the input must
+            have exactly one channel for each sensor, in order.
+    """
+
+    array: SensorArray
+    channels: tuple[int, ...] | None = None
+    calibration: Calibration | None = None
+    analysis: AnalysisSettings = field(default_factory=AnalysisSettings)
+    tracking: TrackingSettings = field(default_factory=TrackingSettings)
+
+    def __post_init__(self) -> None:
+        sensors = self.array.sensors
+        if self.channels is not None:
+            if len(self.channels) != sensors or len(set(self.channels)) != sensors:
+                raise ArraydoaError(
+                    f"channels must name a different input for each of the {sensors} sensors, "
+                    f"not {list(self.channels)}"
+                )
+            if not all(isinstance(channel, Integral) and channel > 0 for channel in self.channels):
+                raise ArraydoaError(f"channels are counted from 1, not {list(self.channels)}")
+        if self.calibration is not None:
+            for name, values in vars(self.calibration).items():
+                if len(values) != sensors:
+                    raise ArraydoaError(f"{name} has {len(values)} values for {sensors} sensors")
+
+    def columns(self, input_channels: int) -> list[int]:
+        """Each sensor's column, from 0, in an input with that many channels."""
+        sensors = self.array.sensors
+        if self.channels is None:
+            if input_channels == sensors:
+                return list(range(sensors))
+            fix = "check the array and the input"
+            if input_channels > sensors:
+                fix = f"say which to use, such as channels: {list(range(1, sensors + 1))}"
+            raise ArraydoaError(
+                f"the input has {input_channels} channel(s) and the array {sensors} sensors; {fix}"
+            )
+        if max(self.channels) > input_channels:
+            raise ArraydoaError(
+                f"the array uses channel {max(self.channels)}, but the input has only "
+                f"{input_channels}; correct the channels, which count from 1"
+            )
+        return [channel - 1 for channel in self.channels]

@@ -1,0 +1,1 @@
+"""Arrays, angle conventions, steering kernels and A/B dictionaries."""

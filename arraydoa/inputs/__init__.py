@@ -1,0 +1,1 @@
+"""Files, simulation and the sound card, all as streams of timed blocks."""

@@ -1,0 +1,1 @@
+"""From records to files, sockets and pictures."""

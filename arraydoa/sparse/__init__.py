@@ -1,0 +1,1 @@
+"""BPDN and P-BPDN for any A and B."""
