@@ -1,0 +1,67 @@
+"""The options that say where records go, shared by the commands that analyse."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from arraydoa.errors import ArraydoaError
+from arraydoa.outputs import odas
+from arraydoa.outputs.links import Address
+from arraydoa.pipeline.output_request import OutputRequest
+
+
+def _address_option(name: str, text: str, default_port: int | None = None) -> Callable[..., Any]:
+    def parse(_context: object, _option: object, texts: tuple[str, ...]) -> tuple[Address, ...]:
+        try:
+            return tuple(Address.parse(text, default_port=default_port) for text in texts)
+        except ArraydoaError as error:
+            raise click.BadParameter(str(error)) from error
+
+    return click.option(name, metavar="HOST:PORT", multiple=True, callback=parse, help=text)
+
+
+_OPTIONS = {
+    "out": click.option(
+        "--out",
+        type=click.Path(path_type=Path, readable=False),
+        metavar="FILE",
+        help="Write a record for every block to a .jsonl or .csv file.",
+    ),
+    "jsonl": click.option(
+        "--jsonl", is_flag=True, help="Print a record for every block, as JSON lines."
+    ),
+    "tcp": _address_option("--tcp", "Send the JSON lines to a program that listens on TCP."),
+    "osc": _address_option("--osc", "Send the records as OSC over UDP."),
+    "odas": _address_option(
+        "--odas", "Send the tracks to a program written for ODAS.", odas.DEFAULT_PORT
+    ),
+    "separate": click.option(
+        "--separate",
+        type=click.Path(path_type=Path, file_okay=False),
+        metavar="DIR",
+        help="Write the sound of each track to a WAV file in this folder.",
+    ),
+    "beamformer": click.option(
+        "--beamformer",
+        type=click.Choice(["mvdr", "delay-and-sum"], case_sensitive=False),
+        default=OutputRequest.beamformer,
+        show_default=True,
+        help="The beam for --separate.",
+    ),
+}
+
+
+def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options to a command, which gets them as one `output_request`."""
+
+    @functools.wraps(command)
+    def with_request(*arguments: Any, **options: Any) -> Any:
+        request = OutputRequest(**{name: options.pop(name) for name in _OPTIONS})
+        return command(*arguments, output_request=request, **options)
+
+    for option in reversed(_OPTIONS.values()):
+        option(with_request)
+    return with_request

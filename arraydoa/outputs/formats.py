@@ -1,0 +1,132 @@
+"""Records as JSON lines and as CSV rows."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+from arraydoa.errors import ArraydoaError
+from arraydoa.records import Record, Source
+
+# Raised only when a field changes its meaning or goes. New fields may come at any time.
+FORMAT_VERSION = 1
+CSV_COLUMNS = (
+    "time_s",
+    "track",
+    "azimuth_deg",
+    "std_deg",
+    "power_db",
+    "broadside_deg",
+    "held",
+    "ambiguous",
+    "wall_time_s",
+    "file",
+    "run",
+)
+_FORMULA_STARTS = tuple("=+-@\N{FULLWIDTH EQUALS SIGN}")
+
+Fields = dict[str, Any]
+
+
+class Format(Protocol):
+    """Turns records into bytes. `first` marks the start of a file or of a connection."""
+
+    def encode(self, record: Record, *, first: bool) -> bytes: ...
+
+
+class JsonLines:
+    """One line a record. The first also describes the run, and all may name their `file`."""
+
+    header = b""
+
+    def __init__(self, run: Fields, *, file: str | None = None) -> None:
+        self._run = run
+        self._label = {} if file is None else {"file": file}
+
+    def encode(self, record: Record, *, first: bool) -> bytes:
+        fields = record_fields(record) | self._label | ({"run": self._run} if first else {})
+        return f"{to_json(fields)}\n".encode()
+
+
+class Csv:
+    """One row a source, and a row without a direction for an empty block."""
+
+    header = f"{','.join(CSV_COLUMNS)}\r\n".encode()
+
+    def __init__(self, run: Fields, *, file: str) -> None:
+        self._run = run
+        self._file = spreadsheet_text(file)
+
+    def encode(self, record: Record, *, first: bool) -> bytes:
+        block: Fields = record_fields(record) | {"file": self._file}
+        rows = [block | source for source in block["sources"] or [{}]]
+        if first:
+            rows[0]["run"] = to_json(self._run)
+        text = io.StringIO()
+        csv.writer(text).writerows(_cells(row) for row in rows)
+        return text.getvalue().encode(errors="backslashreplace")
+
+
+def format_of(path: Path) -> type[JsonLines] | type[Csv]:
+    suffix = path.suffix.lower()
+    if suffix not in (".jsonl", ".ndjson", ".csv"):
+        raise ArraydoaError(
+            f"--out {path}: the name must end in .jsonl or .csv "
+            "(--jsonl sends the records to standard output)"
+        )
+    return Csv if suffix == ".csv" else JsonLines
+
+
+def is_result_csv(path: Path) -> bool:
+    """Whether arraydoa wrote this table, which must then not be taken for snapshots."""
+    start = ",".join(CSV_COLUMNS[:3]).encode()
+    try:
+        with path.open("rb") as table:
+            return table.read(len(start)) == start
+    except OSError:
+        return False
+
+
+def record_fields(record: Record) -> Fields:
+    fields: Fields = {
+        "time_s": round(float(record.time_s), 9),
+        "sources": [source_fields(source) for source in record.sources],
+    }
+    if record.wall_time_s is not None:
+        fields["wall_time_s"] = round(float(record.wall_time_s), 4)
+    return fields
+
+
+def source_fields(source: Source) -> Fields:
+    """Plain values, with None for what is not finite. Fields that do not apply are left out."""
+    fields: Fields = {} if source.track is None else {"track": int(source.track)}
+    fields["azimuth_deg"] = _finite(round(source.azimuth_deg, 6) % 360)
+    fields["std_deg"] = _finite(float(f"{source.std_deg:.4g}"))
+    fields["power_db"] = _finite(round(source.power_db, 2))
+    if source.broadside_deg is not None:
+        fields["broadside_deg"] = _finite(round(source.broadside_deg, 6))
+    if source.track is not None:
+        fields["held"] = bool(source.held)
+    fields["ambiguous"] = bool(source.ambiguous)
+    return fields
+
+
+def to_json(fields: Mapping[str, Any]) -> str:
+    return json.dumps(fields, allow_nan=False)
+
+
+def spreadsheet_text(name: str) -> str:
+    """A file name that no spreadsheet takes for a formula, and that still opens the file."""
+    return f"./{name}" if name.startswith(_FORMULA_STARTS) or name[:1].isspace() else name
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _cells(row: Fields) -> Iterable[Any]:
+    values = (row.get(column) for column in CSV_COLUMNS)
+    return (int(value) if isinstance(value, bool) else value for value in values)

@@ -1,0 +1,118 @@
+"""Where the user wants the records to go, and the listeners that take them there."""
+
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from arraydoa import __version__
+from arraydoa.config.setup import Setup
+from arraydoa.inputs.stream import StreamInfo
+from arraydoa.outputs.files import refuse_overwriting
+from arraydoa.outputs.formats import FORMAT_VERSION, Csv, Fields, JsonLines, format_of
+from arraydoa.outputs.links import Address, StdoutLink, TcpLink, UdpLink
+from arraydoa.outputs.odas import OdasTracks
+from arraydoa.outputs.record_files import RecordWriter, finished_file, growing_file, write_stdout
+from arraydoa.outputs.sender import Sender
+from arraydoa.pipeline.drive import Listener
+
+# An older direction would steer a camera or a robot to where the source no longer is.
+LIVE_MAX_AGE_S = 2.0
+
+
+def describe_run(setup: Setup, info: StreamInfo) -> Fields:
+    """What it takes to repeat a run. Its "setup", saved as JSON, is a set-up file."""
+    from arraydoa.config.loading import setup_to_dict
+
+    return {
+        "format_version": FORMAT_VERSION,
+        "arraydoa_version": __version__,
+        "input": {name: value for name, value in asdict(info).items() if value is not None},
+        "setup": setup_to_dict(setup),
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputRequest:
+    """
+    Attributes:
+        out: A .jsonl or .csv file.
+        jsonl: Whether records go to standard output.
+        separate: The folder for one audio file a track.
+        name_the_file: Whether each JSON record says which input it is from.
+    """
+
+    out: Path | None = None
+    jsonl: bool = False
+    tcp: tuple[Address, ...] = ()
+    osc: tuple[Address, ...] = ()
+    odas: tuple[Address, ...] = ()
+    separate: Path | None = None
+    beamformer: str = "mvdr"
+    name_the_file: bool = False
+
+    @property
+    def uses_stdout(self) -> bool:
+        return self.jsonl
+
+    @property
+    def streams(self) -> bool:
+        return bool(self.jsonl or self.tcp or self.osc or self.odas)
+
+    @contextmanager
+    def open(
+        self,
+        setup: Setup,
+        info: StreamInfo,
+        *,
+        inputs: Sequence[Path],
+        live: bool,
+        run: Fields | None = None,
+    ) -> Iterator[list[Listener]]:
+        """Open every output, refusing any that would overwrite one of `inputs`.
+
+        With `live`, files grow record by record and peers get only fresh records. Otherwise a
+        file takes the place of an earlier one when the block ends without an error.
+        `run` stands in for `describe_run(setup, info)`.
+        """
+        run = run or describe_run(setup, info)
+        lines = JsonLines(run, file=info.name if self.name_the_file else None)
+        with ExitStack() as stack:
+            listeners: list[Listener] = []
+            if self.out is not None:
+                refuse_overwriting(self.out, inputs)
+                encoding = Csv(run, file=info.name) if format_of(self.out) is Csv else lines
+                open_file = growing_file if live else finished_file
+                listeners.append(stack.enter_context(open_file(self.out, encoding)))
+            if self.separate is not None:
+                from arraydoa.separation.writer import TrackAudioWriter
+
+                writer = TrackAudioWriter(self.separate, setup, info, beamformer=self.beamformer)
+                listeners.append(stack.enter_context(writer))
+            if self.jsonl:
+                listeners.append(stack.enter_context(_to_stdout(lines, live)))
+            listeners += map(stack.enter_context, self._senders(lines, live))
+            yield listeners
+
+    def _senders(self, lines: JsonLines, live: bool) -> Iterator[Sender]:
+        max_age_s = LIVE_MAX_AGE_S if live else math.inf
+        for address in self.tcp:
+            yield Sender(TcpLink(address, "TCP"), lines, max_age_s=max_age_s)
+        for address in self.odas:
+            yield Sender(TcpLink(address, "ODAS"), OdasTracks(), max_age_s=max_age_s)
+        for address in self.osc:
+            from arraydoa.outputs.osc import OscBundles
+
+            yield Sender(UdpLink(address, "OSC"), OscBundles(), max_age_s=max_age_s)
+
+
+def _to_stdout(lines: JsonLines, live: bool) -> AbstractContextManager[Listener]:
+    """A file can wait for a slow reader and so lose nothing. Live input cannot."""
+    if live:
+        try:
+            return Sender(StdoutLink(sys.stdout.fileno()), lines)
+        except OSError:
+            pass  # Standard output has been replaced by a buffer, which never blocks.
+    return nullcontext(RecordWriter(lines, write_stdout))
