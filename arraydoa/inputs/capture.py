@@ -1,0 +1,134 @@
+"""A sound card as a stream."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arraydoa.errors import ArraydoaError
+from arraydoa.inputs import capture_devices as devices
+from arraydoa.inputs.capture_clock import Arrival, CaptureClock
+from arraydoa.inputs.stream import Block, Stream, StreamInfo
+
+_CALLBACK_S = 0.02
+# The driver's buffer: how long the callback may wait for the interpreter without a loss.
+_DRIVER_BUFFER_S = 0.2
+_BUFFER_S = 20.0
+_FROZEN_AFTER_S = 2.0
+# Sound servers take a while to wake a suspended device.
+_FIRST_SAMPLES_WITHIN_S = 3.0
+_POLL_S = 0.01
+_CLOSE_PATIENCE_S = 0.5
+
+
+class CaptureStream(Stream):
+    """Live audio. The settings are checked at once, and capture starts with `blocks()`.
+
+    Args:
+        device: A number or part of a name from `arraydoa devices`; None for the default.
+        channels: How many to open, from the first; None for all.
+        rate_hz: None for the device's default.
+        duration_s: When to end; None for never.
+    """
+
+    def __init__(
+        self,
+        device: str | int | None = None,
+        *,
+        channels: int | None = None,
+        rate_hz: float | None = None,
+        duration_s: float | None = None,
+    ) -> None:
+        self.device = devices.choose_device(devices.list_devices(), device)
+        channels = channels or self.device.channels
+        self._rate_hz = float(rate_hz or self.device.default_rate_hz)
+        if not 0 < self._rate_hz < math.inf:
+            raise ArraydoaError(f"the rate must be a positive number of hertz, not {rate_hz}")
+        if reason := devices.refusal(self.device, channels, self._rate_hz):
+            raise devices.refused(self.device, channels, self._rate_hz, reason)
+        self.info = StreamInfo(self.device.name, "audio", channels, self._rate_hz)
+        self._duration_s = duration_s
+        self._arrivals: deque[Arrival] = deque()
+        self._finished = False
+        self._stream: Any = None
+
+    def blocks(self, start_frame: int = 0) -> Iterator[Block]:
+        """Raises ArraydoaError, after the last good block, if the device goes away or freezes."""
+        if start_frame or self._stream is not None:
+            raise ArraydoaError("a sound card can be read only once, from its start")
+        try:
+            devices.call_driver(self._start)
+        except devices.portaudio().PortAudioError as error:
+            channels = self.info.channels
+            raise devices.refused(self.device, channels, self._rate_hz, error.args[0]) from None
+        except TimeoutError:
+            self._stream = None
+            raise devices.frozen(self.device) from None
+        if self._duration_s is None:
+            return self._read()
+        return first_frames(self._read(), round(self._duration_s * self._rate_hz))
+
+    def close(self) -> None:
+        stream, self._stream = self._stream, None
+        if stream is not None:
+            with suppress(TimeoutError):
+                devices.call_driver(stream.close, _CLOSE_PATIENCE_S)
+
+    def _start(self) -> None:
+        self._stream = devices.portaudio().InputStream(
+            device=self.device.number,
+            channels=self.info.channels,
+            samplerate=self._rate_hz,
+            dtype="float32",
+            blocksize=math.ceil(_CALLBACK_S * self._rate_hz),
+            latency=_DRIVER_BUFFER_S,
+            callback=self._copy,
+            finished_callback=self._note_finished,
+        )
+        self._stream.start()
+
+    def _copy(self, samples: NDArray[np.float32], _frames: int, _times: Any, flags: Any) -> None:
+        # What a full buffer turns away, the clock finds missing.
+        if len(self._arrivals) < _BUFFER_S / _CALLBACK_S:
+            self._arrivals.append(
+                Arrival(samples.copy(), time.monotonic(), time.time(), flags.input_overflow)
+            )
+
+    def _note_finished(self) -> None:
+        self._finished = True
+
+    def _read(self) -> Iterator[Block]:
+        clock = CaptureClock(self._rate_hz)
+        patience_s = _FIRST_SAMPLES_WITHIN_S
+        while self._arrivals or (patience_s > 0 and not self._finished):
+            if self._arrivals:
+                patience_s = _FROZEN_AFTER_S
+                yield from clock.place(self._arrivals.popleft())
+            else:
+                before_s = time.monotonic()
+                time.sleep(_POLL_S)
+                # Time for which this whole process stood still is not the device's fault.
+                patience_s -= min(time.monotonic() - before_s, 10 * _POLL_S)
+        yield from clock.flush()
+        if self._stream is None:
+            return  # closed on purpose
+        if self._finished:
+            raise ArraydoaError(
+                f"{self.device} stopped: it was unplugged, or the sound server ended"
+            )
+        raise devices.frozen(self.device)
+
+
+def first_frames(blocks: Iterator[Block], frames: int) -> Iterator[Block]:
+    """End a stream at exactly that frame."""
+    for block in blocks:
+        wanted = frames - block.start_frame
+        if wanted > 0:
+            yield Block(block.start_frame, block.samples[:wanted], block.wall_time_s)
+        if wanted <= len(block.samples):
+            return
