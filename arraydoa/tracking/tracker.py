@@ -1,0 +1,150 @@
+"""Joins each block's detections into tracks: assignment, birth, hold and death."""
+
+from collections.abc import Sequence
+from math import ceil, isfinite, log
+
+from arraydoa.errors import ArraydoaError
+from arraydoa.records import Source
+from arraydoa.tracking.assignment import assign
+from arraydoa.tracking.settings import TrackingSettings
+from arraydoa.tracking.track import Track
+
+# Per degree and block: about one stray or new detection in five blocks, anywhere in 180 degrees.
+_STRAY_DENSITY = 1e-3
+# Speech is heard in bursts, so a miss counts less against a new track than a detection for it.
+_MISS_COST = 0.34
+# Shorter blocks come only from fast snapshot streams, where a whole file may last milliseconds.
+_SHORTEST_AUDIO_BLOCK_S = 0.005
+# Nothing is known of motion over longer blocks, such as those of snapshots without a rate.
+_LONGEST_STEP_S = 1.0
+# Two tracks are one source if they stay together, never heard apart, for this long.
+_DOUBLED_S = 1.0
+_SAME_SPEED_DEG_S = 3.0
+# A source heard this recently may still be sounding, hidden in its neighbour's detection.
+_RECENT_S = 1.0
+
+
+class Tracker:
+    """Follows any number of sources, block by block.
+
+    Args:
+        circular: True for planar arrays, whose azimuths wrap from 360 to 0.
+        block_s: The usual time from one update to the next.
+    """
+
+    def __init__(self, settings: TrackingSettings, *, circular: bool, block_s: float = 0.1) -> None:
+        self._settings = settings
+        self._circular = circular
+        self._block_s = block_s
+        self._pace = min(1.0, _LONGEST_STEP_S / block_s)
+        fast = block_s < _SHORTEST_AUDIO_BLOCK_S
+        self._evidence_needed = 1 if fast else ceil(settings.confirm_s / block_s - 1e-2)
+        # A pause spoils the block at either end of it too.
+        self._longest_silence_s = settings.hold_s + 1.5 * block_s
+        self._confirmed: list[Track] = []
+        self._tentative: list[Track] = []
+        self._identities = 0
+        self._time_s: float | None = None
+
+    def update(self, time_s: float, detections: Sequence[Source]) -> tuple[Source, ...]:
+        """Take the detections of the block that ends at `time_s`; give tracks, strongest first."""
+        time_s = float(time_s)
+        step_s = self._advance(time_s)
+        unclaimed = [found for found in detections if isfinite(found.azimuth_deg)]
+        # Confirmed tracks choose first, so that an outlier cannot grow into a rival.
+        unclaimed = self._share_out(time_s, self._confirmed, unclaimed)
+        unclaimed = self._share_out(time_s, self._tentative, unclaimed)
+        self._end_tracks(time_s, step_s)
+        self._begin_tracks(time_s, unclaimed)
+        sources = [track.report(time_s) for track in self._confirmed]
+        return tuple(sorted(sources, key=lambda source: -source.power_db))
+
+    def _advance(self, time_s: float) -> float:
+        elapsed_s = self._block_s if self._time_s is None else time_s - self._time_s
+        if not elapsed_s > 0:
+            raise ArraydoaError(f"time must advance, but {time_s} s follows {self._time_s} s")
+        self._time_s = time_s
+        if elapsed_s > 1.5 * self._block_s:  # input was dropped
+            self._forget_silent(time_s - self._block_s)
+        step_s = elapsed_s * self._pace
+        for track in self._confirmed + self._tentative:
+            track.predict(step_s)
+        return step_s
+
+    def _share_out(
+        self, time_s: float, tracks: list[Track], detections: list[Source]
+    ) -> list[Source]:
+        """Give detections to tracks, by the likeliest assignment. Returns those left over."""
+        if not tracks or not detections:
+            return detections
+        gains = [
+            {
+                column: log(odds)
+                for column, detection in enumerate(detections)
+                if (odds := track.density(detection) / _STRAY_DENSITY) > 1
+            }
+            for track in tracks
+        ]
+        pairs = assign(gains)
+        hidden = [
+            track
+            for row, track in enumerate(tracks)
+            if row not in pairs and (time_s - track.heard_s) * self._pace <= _RECENT_S
+        ]
+        for row, column in pairs.items():
+            blur_deg = _blur_deg(tracks[row], hidden)
+            tracks[row].hear(
+                time_s, detections[column], stray_density=_STRAY_DENSITY, blur_deg=blur_deg
+            )
+        taken = set(pairs.values())
+        return [found for column, found in enumerate(detections) if column not in taken]
+
+    def _end_tracks(self, time_s: float, step_s: float) -> None:
+        self._forget_silent(time_s)
+        kept: list[Track] = []
+        for track in self._confirmed:
+            doubled = any(_look_alike(older, track, time_s) for older in kept)
+            track.doubled_s = track.doubled_s + step_s if doubled else 0.0
+            if track.doubled_s <= _DOUBLED_S:
+                kept.append(track)
+        self._confirmed = kept
+
+    def _forget_silent(self, time_s: float) -> None:
+        oldest_s = time_s - self._longest_silence_s
+        self._confirmed = [track for track in self._confirmed if track.heard_s >= oldest_s]
+        self._tentative = [track for track in self._tentative if track.heard_s >= oldest_s]
+
+    def _begin_tracks(self, time_s: float, detections: list[Source]) -> None:
+        for track in self._tentative:
+            track.evidence += 1 if track.heard_s == time_s else -_MISS_COST
+        candidates = self._tentative + [
+            Track(time_s, found, self._settings, circular=self._circular) for found in detections
+        ]
+        self._tentative = []
+        for track in candidates:
+            if track.evidence > self._evidence_needed - 1 and track.heard_s == time_s:
+                self._identities += 1
+                track.identity = self._identities
+                self._confirmed.append(track)
+            elif track.evidence > 0:
+                self._tentative.append(track)
+
+
+def _blur_deg(track: Track, hidden: list[Track]) -> float:
+    """Sources too close to resolve give one detection, which may lie anywhere between them."""
+    blur_deg = 0.0
+    for other in hidden:
+        gap_deg = abs(track.offset_deg(other.motion.azimuth_deg))
+        if gap_deg < 2 * track.reach_deg:
+            # Even as they coincide, the detection's course says nothing of either one's speed.
+            parting_deg = abs(track.motion.speed_deg_s - other.motion.speed_deg_s) * _RECENT_S
+            blur_deg = max(blur_deg, gap_deg, parting_deg)
+    return blur_deg
+
+
+def _look_alike(older: Track, younger: Track, time_s: float) -> bool:
+    return (
+        min(older.heard_s, younger.heard_s) < time_s
+        and abs(older.offset_deg(younger.motion.azimuth_deg)) < older.reach_deg
+        and abs(older.motion.speed_deg_s - younger.motion.speed_deg_s) < _SAME_SPEED_DEG_S
+    )
