@@ -1,0 +1,90 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "nogil": True,
+    # Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    dispatcher: Any = numba.njit(function, **_OPTIONS)  # type: ignore[call-overload]
+    folder = _cache_folder()
+    if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        config: Any = numba.config
+        users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            config.CACHE_DIR = users_folder
+    return dispatcher
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call. Calling it from Python would crash."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """A writable folder outside the installation, named after the source of all kernels.
+
+    Numba would miss a change to a subroutine in another file, and load stale code.
+    """
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*/kernels/*.py")):
+        digest.update(source.read_bytes())
+    name = f"kernels-{digest.hexdigest()[:16]}"
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("arraydoa")):
+        if root and _is_writable(Path(root, name)):
+            return Path(root, name)
+    return None
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+class _Announcer(event.Listener):
+    """Numba raises this event only when the cache has no answer."""
+
+    announced = False
+
+    def on_start(self, compiling: event.Event) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
+        if self.announced or not module.startswith("arraydoa."):
+            return
+        self.announced = True
+        afterwards = "Later runs start at once."
+        if _cache_folder() is None:
+            afterwards = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
+        print(f"Compiling the solver, for about 20 s. {afterwards}", file=sys.stderr, flush=True)
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,98 @@
+"""The paper's dictionaries: steering vectors A on a grid, and their unit slopes B."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from arraydoa.errors import ArraydoaError
+from arraydoa.geometry.arrays import ULA, SensorArray
+from arraydoa.geometry.kernels.steering import steering_and_slopes
+from arraydoa.limits import MAX_DICTIONARY_ENTRIES, MAX_GRID_POINTS
+from arraydoa.ndarrays import Complexes, Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Dictionary:
+    """A source at grid[j] + beta / kappa has the steering vector A[:, j] + beta B[:, j], nearly.
+
+    Attributes:
+        A: (sensors, grid points), with unit columns.
+        B: The derivatives of A along the grid, divided by kappa.
+        grid: The cell centres: theta = cos(azimuth) for a linear array, else azimuth in radians.
+        kappa: The norm of those derivatives (their RMS norm, for a planar array).
+        r: The beta of a cell's edge.
+    """
+
+    A: Complexes
+    B: Complexes
+    grid: Reals
+    kappa: float
+    r: float
+
+
+def ula_dictionary(sensors: int, grid_points: int) -> Dictionary:
+    """Exactly the paper's: half-wavelength spacing, and cells that tile theta in (-1, 1].
+
+    >>> round(ula_dictionary(30, 90).r, 3)
+    0.302
+    """
+    return array_dictionary(ULA(sensors, spacing_wavelengths=0.5), grid_points)
+
+
+def array_dictionary(array: SensorArray, grid_points: int) -> Dictionary:
+    """The dictionary of any array, at its carrier, over its field of view."""
+    wavenumbers = np.array([array.carrier_wavenumber])
+    grid, cell = even_grid(array, grid_points)
+    A, B, kappa = stacked_atoms(array, wavenumbers, grid, np.ones_like(grid))
+    if array.conjugate:
+        A, B = A.conj(), B.conj()
+    for values in (A, B, grid):
+        values.setflags(write=False)
+    return Dictionary(A[0].T, B[0].T, grid, kappa, kappa * cell / 2)
+
+
+def coordinate_limits(array: SensorArray) -> tuple[float, float]:
+    """The field of view, in the coordinate of the grid."""
+    low, high = map(math.radians, array.field_of_view_deg)
+    return (math.cos(high), math.cos(low)) if array.is_linear else (low, high)
+
+
+def even_grid(array: SensorArray, grid_points: int) -> tuple[Reals, float]:
+    """The centres and the width of equal cells across the field of view."""
+    if not isinstance(grid_points, Integral) or not 2 <= grid_points <= MAX_GRID_POINTS:
+        raise ArraydoaError(
+            f"the grid needs from 2 to {MAX_GRID_POINTS} points, not {grid_points}; check "
+            "grid_points, and that the spacing and the frequency are in the right units"
+        )
+    low, high = coordinate_limits(array)
+    cell = (high - low) / grid_points
+    return low + (np.arange(grid_points) + 0.5) * cell, cell
+
+
+def slope_norm(array: SensorArray, wavenumber: float) -> float:
+    """kappa: the wavenumber times the RMS of the centred positions across the line of sight."""
+    mean_square = float(np.sum(array.centred_positions**2)) / array.sensors
+    return wavenumber * math.sqrt(mean_square if array.is_linear else mean_square / 2)
+
+
+def stacked_atoms(
+    array: SensorArray, wavenumbers: Reals, coordinates: Reals, reaches: Reals
+) -> tuple[Complexes, Complexes, float]:
+    """A and B as (bins, atoms, sensors), and kappa.
+
+    B is divided by the kappa of the highest bin throughout, so one beta means one offset in all.
+    """
+    if len(wavenumbers) * len(coordinates) * array.sensors > MAX_DICTIONARY_ENTRIES:
+        raise ArraydoaError(
+            f"a dictionary of {len(wavenumbers)} bins, {len(coordinates)} directions and "
+            f"{array.sensors} sensors is too large; narrow the band or the field of view, "
+            "or use fewer grid points"
+        )
+    A, slopes = steering_and_slopes(
+        np.array(array.centred_positions), array.is_linear, wavenumbers, coordinates, reaches
+    )
+    kappa = slope_norm(array, float(wavenumbers[-1]))
+    slopes /= kappa
+    return A, slopes, kappa

@@ -1,0 +1,242 @@
+"""The alternating algorithm for P-BPDN, over one frequency bin or many.
+
+    minimise sum_j |x_j|  subject to  |Y - (A + B diag(beta)) X| <= epsilon,  |beta_j| <= r
+
+All bins share one row support and one beta. Shapes: A and B (bins, atoms, sensors); Y and the
+residual (bins, columns, sensors); X (atoms, bins, columns). lam is the penalty at which the
+residual norm is epsilon, and g holds the weights of `weights.py`, zero off the support.
+"""
+
+import math
+
+import numpy as np
+
+from arraydoa.compiling import kernel, subroutine
+from arraydoa.ndarrays import Complexes, Indices, Reals
+from arraydoa.sparse.kernels.algebra import fill_gram, minimise_in_box, squared
+from arraydoa.sparse.kernels.weights import fit_weights
+
+# Bounds on one change of lam, within which the previous weights are still a good start.
+_LEAST_LAM_RATIO = 0.2
+_MOST_LAM_RATIO = 3.0
+
+
+@kernel
+def alternate(
+    A: Complexes,
+    B: Complexes,
+    Y: Complexes,
+    r: float,
+    epsilon: float,
+    lam: float,
+    lam_floor: float,
+    tolerance: float,
+    g: Reals,
+    beta: Reals,
+    X: Complexes,
+    l1_history: Reals,
+) -> tuple[int, bool, float, float]:
+    """Alternate from the given g, beta and lam, at most len(l1_history) times, in place.
+
+    lam never falls below `lam_floor`, so epsilon = 0 solves the penalised problem at that floor.
+    Returns the iterations, whether they converged, lam and the residual norm.
+    """
+    bins, atoms, _ = A.shape
+    residual = np.empty(Y.shape, np.complex128)
+    correlation = np.empty(atoms)
+    accuracy = tolerance * 0.01
+    merit, rho = math.inf, 0.0
+    slope = 0.0
+    for iteration in range(len(l1_history)):
+        # The x-step. rho^2 rises with lam^2, almost linearly: find epsilon by a guarded secant.
+        low, high, last_lam, last_rho = 0.0, math.inf, 0.0, 0.0
+        solved, complete = False, False
+        for _ in range(200 + 4 * atoms):
+            rho = _fit_support(A, B, Y, lam, accuracy, g, beta, X, residual)
+            if last_lam > 0 and lam != last_lam:
+                slope = (rho * rho - last_rho * last_rho) / (lam * lam - last_lam * last_lam)
+            last_lam, last_rho = lam, rho
+            on_target = abs(rho - epsilon) <= 10 * accuracy * epsilon + 1e-11
+            settled = on_target or (lam <= lam_floor and rho > epsilon) or high - low < 1e-9 * lam
+            if settled or not complete:
+                _correlate(A, B, beta, residual, correlation)
+                if _admit_violators(correlation, lam * (1 + 10 * accuracy) + 1e-13, g):
+                    low, high, last_lam, complete = 0.0, math.inf, 0.0, False
+                    continue
+            if settled:
+                solved = True
+                break
+            if rho > epsilon:
+                high = lam
+            else:
+                low = lam
+            wanted = lam * epsilon / max(rho, 1e-300)
+            if slope > 0:
+                wanted = math.sqrt(max(lam * lam + (epsilon * epsilon - rho * rho) / slope, 0.0))
+            wanted = min(max(wanted, _LEAST_LAM_RATIO * lam), _MOST_LAM_RATIO * lam)
+            if not low < wanted < high:
+                wanted = (low + high) / 2
+            lam = max(wanted, lam_floor)
+            # After a small change the support rarely grows, so look again only at the end.
+            complete = abs(lam - last_lam) < 0.3 * last_lam
+            for j in range(atoms):
+                g[j] *= last_lam / lam
+        l1_norm = 0.0
+        for j in range(atoms):
+            energy = 0.0
+            if g[j] > 0:
+                for f in range(bins):
+                    for column in range(X.shape[2]):
+                        energy += squared(X[j, f, column])
+            else:
+                beta[j] = 0.0
+            l1_norm += math.sqrt(energy)
+        l1_history[iteration] = l1_norm
+        # The l1 norm itself once the constraint is met; until then the excess residual counts too.
+        last_merit, merit = merit, l1_norm + (rho * rho - epsilon * epsilon) / (2 * lam)
+        if r > 0:
+            rho = _fit_offsets(B, X, residual, r, rho, _support(g), beta)
+        if r == 0 or not solved or abs(last_merit - merit) <= tolerance * merit:
+            return iteration + 1, solved, lam, rho
+    return len(l1_history), False, lam, rho
+
+
+@subroutine
+def _support(g: Reals) -> Indices:
+    count = 0
+    for j in range(len(g)):
+        count += g[j] > 0
+    support = np.empty(count, np.int64)
+    for j in range(len(g) - 1, -1, -1):
+        if g[j] > 0:
+            count -= 1
+            support[count] = j
+    return support
+
+
+@subroutine
+def _fit_support(
+    A: Complexes,
+    B: Complexes,
+    Y: Complexes,
+    lam: float,
+    accuracy: float,
+    g: Reals,
+    beta: Reals,
+    X: Complexes,
+    residual: Complexes,
+) -> float:
+    """Solve the penalised problem on the atoms with g > 0, and return the residual norm."""
+    bins, columns, sensors = Y.shape
+    support = _support(g)
+    count = len(support)
+    vectors = np.empty((bins, count + columns, sensors), np.complex128)
+    weights = np.empty(count)
+    for i in range(count):
+        j = support[i]
+        weights[i] = g[j]
+        for f in range(bins):
+            for s in range(sensors):
+                vectors[f, i, s] = A[f, j, s] + beta[j] * B[f, j, s]
+    for f in range(bins):
+        for column in range(columns):
+            for s in range(sensors):
+                vectors[f, count + column, s] = residual[f, column, s] = Y[f, column, s]
+    gram = np.empty((bins, count + columns, count + columns), np.complex128)
+    damped = np.empty(gram.shape, np.complex128)
+    fill_gram(vectors, gram)
+    fit_weights(gram, lam, accuracy, weights, damped)
+    for i in range(count):
+        g[support[i]] = weights[i]
+    energy = 0.0
+    for f in range(bins):
+        for column in range(columns):
+            for i in range(count):
+                x = weights[i] * damped[f, count + column, i].conjugate()
+                X[support[i], f, column] = x
+                for s in range(sensors):
+                    residual[f, column, s] -= vectors[f, i, s] * x
+            for s in range(sensors):
+                energy += squared(residual[f, column, s])
+    return math.sqrt(energy)
+
+
+@subroutine
+def _correlate(
+    A: Complexes, B: Complexes, beta: Reals, residual: Complexes, correlation: Reals
+) -> None:
+    bins, columns, sensors = residual.shape
+    for j in range(len(beta)):
+        energy = 0.0
+        for f in range(bins):
+            for column in range(columns):
+                total = 0j
+                for s in range(sensors):
+                    total += A[f, j, s].conjugate() * residual[f, column, s]
+                if beta[j] != 0:
+                    for s in range(sensors):
+                        total += beta[j] * B[f, j, s].conjugate() * residual[f, column, s]
+                energy += squared(total)
+        correlation[j] = math.sqrt(energy)
+
+
+@subroutine
+def _admit_violators(correlation: Reals, limit: float, g: Reals) -> bool:
+    """Put the worst local maxima above the limit into the working set, with a token weight."""
+    atoms = len(g)
+    worst = 0.0
+    for j in range(atoms):
+        if g[j] > 0:
+            correlation[j] = 0.0
+        worst = max(worst, correlation[j])
+    if worst <= limit:
+        return False
+    for j in range(atoms):
+        neighbours = max(correlation[max(j - 1, 0)], correlation[min(j + 1, atoms - 1)])
+        if correlation[j] >= max(neighbours, (worst + limit) / 2):
+            g[j] = 1e-100
+    return True
+
+
+@subroutine
+def _fit_offsets(
+    B: Complexes,
+    X: Complexes,
+    residual: Complexes,
+    r: float,
+    rho: float,
+    support: Indices,
+    beta: Reals,
+) -> float:
+    """The beta-step: least squares in a box, with X held. Returns the new residual norm."""
+    bins, columns, sensors = residual.shape
+    count = len(support)
+    hessian = np.empty((count, count))
+    pull, lower, upper = np.empty(count), np.empty(count), np.empty(count)
+    for a in range(count):
+        i = support[a]
+        lower[a], upper[a], pull[a] = -r - beta[i], r - beta[i], 0.0
+        for f in range(bins):
+            for column in range(columns):
+                total = 0j
+                for s in range(sensors):
+                    total += B[f, i, s].conjugate() * residual[f, column, s]
+                pull[a] += (total * X[i, f, column].conjugate()).real
+        for b in range(a + 1):
+            j = support[b]
+            hessian[a, b] = 0.0
+            for f in range(bins):
+                total, overlap = 0j, 0j
+                for s in range(sensors):
+                    total += B[f, i, s].conjugate() * B[f, j, s]
+                for column in range(columns):
+                    overlap += X[i, f, column].conjugate() * X[j, f, column]
+                hessian[a, b] += (total * overlap).real
+    step = minimise_in_box(hessian, pull, lower, upper)
+    energy = rho * rho
+    for a in range(count):
+        beta[support[a]] = min(max(beta[support[a]] + step[a], -r), r)
+        energy += step[a] * (hessian[a, a] * step[a] - 2 * pull[a])
+        for b in range(a):
+            energy += 2 * step[a] * hessian[a, b] * step[b]
+    return math.sqrt(max(energy, 0.0))
