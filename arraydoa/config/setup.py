@@ -54,6 +54,8 @@ class Setup:
     Attributes:
         channels: The input channel of each sensor, counted from 1. With None, the input must
             have exactly one channel for each sensor, in order.
+        input_channels: How many channels the device or file has, used or not.
+        device_rate_hz: The sample rate at which to open the device.
     """
 
     array: SensorArray
@@ -61,6 +63,8 @@ class Setup:
     calibration: Calibration | None = None
     analysis: AnalysisSettings = field(default_factory=AnalysisSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
+    input_channels: int | None = None
+    device_rate_hz: float | None = None
 
     def __post_init__(self) -> None:
         sensors = self.array.sensors
@@ -76,6 +80,11 @@ class Setup:
             for name, values in vars(self.calibration).items():
                 if len(values) != sensors:
                     raise ArraydoaError(f"{name} has {len(values)} values for {sensors} sensors")
+
+    @property
+    def expected_channels(self) -> int:
+        """How many channels to open on a device, or to look for in a file."""
+        return self.input_channels or max(self.channels or [self.array.sensors])
 
     def columns(self, input_channels: int) -> list[int]:
         """Each sensor's column, from 0, in an input with that many channels."""

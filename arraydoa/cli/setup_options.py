@@ -1,0 +1,204 @@
+"""The options that say what the array is and how to analyse it."""
+
+import functools
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from arraydoa.config.document import validate_plain
+from arraydoa.config.loading import SetupFile, audio_objection, read_setup_file
+from arraydoa.config.schema import AnalysisSection, SetupDocument
+from arraydoa.config.setup import Setup
+from arraydoa.errors import ArraydoaError, warn
+from arraydoa.inputs.stream import StreamInfo
+from arraydoa.inputs.text import parse_number, plain
+from arraydoa.limits import MAX_INPUT_CHANNELS
+
+Command = Callable[..., Any]
+
+
+class Number(click.ParamType):
+    """A number as people type it, with a decimal point or comma."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        try:
+            number = parse_number(plain(str(value)))
+        except ArraydoaError as error:
+            self.fail(str(error), param, ctx)
+        if number is None:
+            self.fail(f"{value} is not a number; leave out the unit", param, ctx)
+        return number
+
+
+class _Channels(click.ParamType):
+    name = "list"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[int]:
+        channels: list[int] = []
+        for part in re.split(r"[,;\s]+", value.strip("[] ")):
+            span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part)
+            if not span or max(int(span[1]), int(span[2] or 0)) > MAX_INPUT_CHANNELS:
+                self.fail(f"{value} is not a list of channels, such as 1,3,2,4 or 2-5", param, ctx)
+            first, last = int(span[1]), int(span[2] or span[1])
+            channels += range(first, last + 1) if first <= last else range(first, last - 1, -1)
+        return channels
+
+
+class _Span(click.ParamType):
+    name = "low,high"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
+        ends = re.split(r"[,:\s]+|(?<=\d)-", value.strip("[] "))
+        if len(ends) != 2:
+            self.fail(f"{value} is not two numbers, such as 300,3400", param, ctx)
+        return [Number().convert(end, param, ctx) for end in ends]
+
+
+# The section and key that each option stands for, its names, its type and its help.
+_OPTIONS: list[tuple[str, str, str, Any, str]] = [
+    ("array", "spacing_m", "--spacing-m --spacing", Number(), "Of a uniform line; replaces -c."),
+    ("array", "spacing_wavelengths", "--spacing-wavelengths", Number(), "The same, for snapshots."),
+    ("array", "sensors", "--sensors", int, "In that line.  [default: all channels]"),
+    ("array", "channels", "--channels", _Channels(), "Each sensor's channel: 1,3,2,4 or 2-5."),
+    ("array", "leave_out_channels", "--leave-out", _Channels(), "Channels to do without."),
+    ("device", "input_channels", "--input-channels", int, "Channels of the input, used or not."),
+    ("array", "frequency_hz", "--frequency-hz", Number(), "The carrier of snapshots."),
+    ("array", "speed_m_s", "--speed-m-s", Number(), "Of the waves.  [default: sound or light]"),
+    ("array", "field_of_view_deg", "--field-of-view", _Span(), "The azimuths to search."),
+    ("array", "conjugate", "--conjugate/--no-conjugate", bool, "For the opposite phase sign."),
+    ("analysis", "band_hz", "--band", _Span(), "The frequencies of audio to use, in Hz."),
+    ("analysis", "sources", "--sources", int, "How many there are.  [default: counted]"),
+    ("analysis", "method", "--method", str, "pbpdn, or a classical method such as music."),
+    ("analysis", "sensitivity_db", "--sensitivity-db", Number(), "Above 0 finds weaker sources."),
+    ("analysis", "block_s", "--block-s", Number(), "Seconds of audio a record.  [default: 0.1]"),
+    ("analysis", "block_snapshots", "--block-snapshots", int, "Snapshots a record."),
+    ("analysis", "grid_points", "--grid-points", int, "Cells across the field of view."),
+    ("analysis", "refine", "--refine/--no-refine", bool, "Polish the peaks.  [default: refine]"),
+    ("analysis", "solver", "--solver", str, "compiled, or cvxpy for the slow reference."),
+]
+
+
+@dataclass(frozen=True)
+class SetupRequest:
+    """A set-up file and the options that override it, before the input is known."""
+
+    file: SetupFile | None
+    overrides: dict[str, dict[str, Any]]
+
+    @property
+    def path(self) -> Path | None:
+        return self.file.path if self.file else None
+
+    @property
+    def files(self) -> list[Path]:
+        """All that the set-up reads, and that a command must not overwrite."""
+        names = (self.path, self.keys()["array"].get("geometry_file"))
+        return [Path(name) for name in names if name]
+
+    @property
+    def has_array(self) -> bool:
+        return self.file is not None or any(
+            key.startswith("spacing") for key in self.overrides.get("array", {})
+        )
+
+    @property
+    def input_channels(self) -> int | None:
+        """How many channels to open on a device."""
+        keys = self.keys()
+        if self.has_array and (self.file or "sensors" in keys["array"]):
+            return validate_plain(keys, SetupDocument).build().expected_channels
+        return keys.get("device", {}).get("input_channels")
+
+    @property
+    def sensors(self) -> int | None:
+        """The length of the sensor axis to look for in a file, with unused channels."""
+        return self.input_channels
+
+    @property
+    def rate_hz(self) -> float | None:
+        return self.file.setup.device_rate_hz if self.file else None
+
+    def keys(self, channels: int | None = None) -> dict[str, Any]:
+        """The set-up as plain data, for an input with that many channels."""
+        keys: dict[str, Any] = {"array": {}} | (self.file.keys if self.file else {})
+        for section, values in self.overrides.items():
+            keys[section] = keys.get(section, {}) | values
+        if self.file is None:
+            sensors = len(keys["array"].get("channels", ())) or channels
+            keys["array"] = ({"sensors": sensors} if sensors else {}) | keys["array"]
+        return keys
+
+    def require_array(self) -> None:
+        if not self.has_array:
+            raise ArraydoaError(
+                "say what the array is: -c with a YAML file or a preset (`arraydoa presets` lists "
+                "them), or --spacing-m or --spacing-wavelengths for a uniform line"
+            )
+
+    def resolve(self, info: StreamInfo) -> Setup:
+        self.require_array()
+        if info.channels == 1:
+            raise ArraydoaError(
+                f"{info.name} has one channel only, and a direction needs two or more; "
+                "mono files of one recording must be given together"
+            )
+        document = validate_plain(self.keys(info.channels), SetupDocument)
+        if info.kind == "audio" and (objection := audio_objection(document)):
+            raise ArraydoaError((self.file and self.file.audio_objection) or objection)
+        setup = document.build()
+        if setup.input_channels not in (None, info.channels) and setup.channels is not None:
+            setup.columns(info.channels)
+            warn(
+                f"{info.name} has {info.channels} channels where the set-up expects "
+                f"{setup.input_channels}; using channels {list(setup.channels)}"
+            )
+        return setup
+
+
+def setup_options(command: Command) -> Command:
+    """Add all the options, and pass them to the command as `setup_request`."""
+    return _add_options(command, _OPTIONS)
+
+
+def array_options(command: Command) -> Command:
+    """The same for commands that estimate nothing: the array, its wiring and the band."""
+    wanted = [row for row in _OPTIONS if row[0] != "analysis" or row[1] == "band_hz"]
+    return _add_options(command, wanted)
+
+
+def _add_options(command: Command, options: list[tuple[str, str, str, Any, str]]) -> Command:
+    @functools.wraps(command)
+    def with_request(*arguments: Any, setup_source: str | None, **values: Any) -> Any:
+        overrides: dict[str, dict[str, Any]] = {}
+        for section, key, *_ in options:
+            if (value := values.pop(f"setup_{key}")) is not None:
+                overrides.setdefault(section, {})[key] = value
+        return command(*arguments, setup_request=_request(setup_source, overrides), **values)
+
+    for _, key, names, kind, text in reversed(options):
+        click.option(*names.split(), f"setup_{key}", type=kind, default=None, help=text)(
+            with_request
+        )
+    return click.option(
+        "-c",
+        "--config",
+        "setup_source",
+        metavar="FILE|PRESET",
+        help="The array: a YAML file, a preset's name, or an Acoular .xml file.",
+    )(with_request)
+
+
+def _request(source: str | None, overrides: dict[str, dict[str, Any]]) -> SetupRequest:
+    geometry = {"spacing_m", "spacing_wavelengths", "sensors"} & set(overrides.get("array", {}))
+    if source is not None and geometry:
+        flag = "--" + min(geometry).replace("_", "-")
+        raise click.UsageError(f"-c and {flag} both give the geometry; keep one")
+    # Bad options are refused once and now, not for each file of a batch.
+    validate_plain(overrides.get("analysis", {}), AnalysisSection)
+    return SetupRequest(None if source is None else read_setup_file(source), overrides)

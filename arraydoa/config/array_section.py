@@ -1,0 +1,220 @@
+"""The `array:` section: a geometry in one of several forms, and its wiring."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, model_validator
+
+from arraydoa.config.document import Section
+from arraydoa.config.geometry_files import drop_height, read_geometry
+from arraydoa.errors import ArraydoaError
+from arraydoa.geometry.arrays import SPEED_OF_LIGHT_M_S, LinearArray, PlanarArray, SensorArray
+from arraydoa.limits import MAX_INPUT_CHANNELS, MAX_SENSORS
+
+Count = Annotated[int, Field(ge=1, le=MAX_SENSORS)]
+Length = Annotated[float, Field(gt=0, le=1e9)]
+Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
+Spacing = Length | tuple[Length, Length]
+Positions = list[Coordinate] | list[list[Coordinate]]
+
+_SIZE_KEYS = [
+    f"{form}_{unit}" for form in ("spacing", "radius", "positions") for unit in ("m", "wavelengths")
+]
+_KEYS_OF_ONE_FORM = {
+    "rows": "spacing",
+    "columns": "spacing",
+    "first_sensor_deg": "radius",
+    "clockwise": "radius",
+    "centre_sensor": "radius",
+}
+# Beyond these, in wavelengths, a slip of units is far likelier than such an array.
+_WIDEST_SPACING = 20.0
+_SMALLEST_APERTURE = 0.01
+
+
+class ArraySection(Section):
+    sensors: Count | None = None
+    spacing_m: Spacing | None = None
+    spacing_wavelengths: Spacing | None = None
+    rows: Count | None = None
+    columns: Count | None = None
+    radius_m: Length | None = None
+    radius_wavelengths: Length | None = None
+    first_sensor_deg: float = 0.0
+    clockwise: bool = False
+    centre_sensor: bool = False
+    positions_m: Positions | None = None
+    positions_wavelengths: Positions | None = None
+    geometry_file: str | None = None
+    channels: list[int] | None = None
+    leave_out_channels: list[int] = Field(default_factory=list)
+    inverted_channels: list[int] = Field(default_factory=list)
+    field_of_view_deg: tuple[float, float] | None = None
+    frequency_hz: PositiveFloat | None = None
+    speed_m_s: Annotated[float, Field(ge=1, le=1.01 * SPEED_OF_LIGHT_M_S)] | None = None
+    conjugate: bool = False
+
+    @field_validator("leave_out_channels", "inverted_channels", mode="before")
+    @classmethod
+    def _allow_one_channel(cls, value: Any) -> Any:
+        return [value] if isinstance(value, int) else value
+
+    @field_validator("channels", "leave_out_channels", "inverted_channels")
+    @classmethod
+    def _check_channels(cls, channels: list[int], info: ValidationInfo) -> list[int]:
+        key = info.field_name
+        if 0 in channels:
+            shifted = [channel + 1 for channel in channels]
+            raise ArraydoaError(f"{key} are counted from 1, not from 0; do you mean {shifted}?")
+        if not all(0 < channel <= MAX_INPUT_CHANNELS for channel in channels):
+            raise ArraydoaError(f"{key} must be from 1 to {MAX_INPUT_CHANNELS}, not {channels}")
+        if len(set(channels)) < len(channels):
+            raise ArraydoaError(f"{key} names a channel twice in {channels}; name each once")
+        return channels
+
+    @field_validator("geometry_file")
+    @classmethod
+    def _find_beside_setup(cls, name: str, info: ValidationInfo) -> str:
+        folder = (info.context or {}).get("folder", Path())
+        path = (folder / Path(name.replace("\\", "/")).expanduser()).absolute()
+        if not path.is_file():
+            raise ArraydoaError(
+                f"geometry_file {path} does not exist; names start at the set-up's folder"
+            )
+        return str(path)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        sensors = len(self.positions)
+        if sensors > MAX_SENSORS:
+            raise ArraydoaError(f"{sensors} sensors pass the limit of {MAX_SENSORS}")
+        if self.sensors not in (None, sensors):
+            raise ArraydoaError(f"sensors is {self.sensors}, but there are {sensors} positions")
+        if len(self.wiring) != sensors:
+            raise ArraydoaError(
+                f"channels has {len(self.wiring)} values for {sensors} sensors; give one for each, "
+                "and use leave_out_channels to do without a sensor"
+            )
+        for key in ("leave_out_channels", "inverted_channels"):
+            if unused := set(getattr(self, key)) - set(self.wiring):
+                raise ArraydoaError(
+                    f"{key} names channel {min(unused)}, but the array is on {self.wiring}"
+                )
+        if len(self.kept) < 2 <= sensors:
+            raise ArraydoaError("leave_out_channels must leave two sensors or more")
+        self._check_size_in_wavelengths(self.build())
+        return self
+
+    @cached_property
+    def size_key(self) -> str:
+        """The one key that gives the array its form and size."""
+        given = [key for key in (*_SIZE_KEYS, "geometry_file") if getattr(self, key) is not None]
+        if not given:
+            raise ArraydoaError(
+                "the array needs its size: spacing_m, spacing_wavelengths, radius_m, "
+                "positions_m or geometry_file"
+            )
+        if len(given) > 1:
+            raise ArraydoaError(f"{given[1]} and {given[0]} both give the geometry; keep one")
+        for key, form in _KEYS_OF_ONE_FORM.items():
+            if getattr(self, key) and not given[0].startswith(form):
+                raise ArraydoaError(f"{key} goes with {form}_m, not with {given[0]}")
+        return given[0]
+
+    @cached_property
+    def positions(self) -> list[Any]:
+        """The x values or [x, y] pairs of all sensors, with those that are left out."""
+        size = getattr(self, self.size_key)
+        if self.geometry_file is not None:
+            return self._from_file["positions_m"]
+        if self.size_key.startswith("positions"):
+            return _listed(self.size_key, size).tolist()
+        if self.rows or self.columns:
+            return self._rectangle(size).tolist()
+        if self.sensors is None:
+            raise ArraydoaError(f"{self.size_key} needs their number too, such as sensors: 4")
+        if self.size_key.startswith("radius"):
+            return self._circle(self.sensors, size).tolist()
+        if isinstance(size, tuple):
+            raise ArraydoaError(
+                f"{self.size_key} is one number for a line; a pair needs rows and columns"
+            )
+        return (np.arange(self.sensors) * size).tolist()
+
+    @cached_property
+    def channel_map(self) -> list[int] | None:
+        return self._from_file.get("channels") if self.channels is None else self.channels
+
+    @property
+    def wiring(self) -> list[int]:
+        """The input channel of every sensor."""
+        in_order = list(range(1, len(self.positions) + 1))
+        return in_order if self.channel_map is None else self.channel_map
+
+    @property
+    def kept(self) -> list[int]:
+        """The indices of the sensors that are not left out."""
+        return [i for i, ch in enumerate(self.wiring) if ch not in self.leave_out_channels]
+
+    def build(self) -> SensorArray:
+        """The array, without the sensors that are left out."""
+        positions = np.array(self.positions)[self.kept]
+        in_wavelengths = self.size_key.endswith("wavelengths")
+        try:
+            return (LinearArray if positions.ndim == 1 else PlanarArray)(
+                positions_m=None if in_wavelengths else positions,
+                positions_wavelengths=positions if in_wavelengths else None,
+                field_of_view_deg=self.field_of_view_deg,
+                frequency_hz=self.frequency_hz,
+                speed_m_s=self.speed_m_s,
+                conjugate=self.conjugate,
+            )
+        except ArraydoaError as error:
+            if "position" in str(error):
+                raise ArraydoaError(f"in {self.size_key}, {error}") from None
+            raise
+
+    @cached_property
+    def _from_file(self) -> dict[str, Any]:
+        return read_geometry(Path(self.geometry_file))["array"] if self.geometry_file else {}
+
+    def _rectangle(self, spacing: float | tuple[float, float]) -> NDArray[np.float64]:
+        if not (self.rows and self.columns):
+            raise ArraydoaError("a rectangle needs both rows and columns")
+        if self.rows * self.columns > MAX_SENSORS:
+            raise ArraydoaError(f"rows times columns passes the limit of {MAX_SENSORS} sensors")
+        row, column = np.divmod(np.arange(self.rows * self.columns), self.columns)
+        return np.column_stack([column, row]) * np.array(spacing)
+
+    def _circle(self, sensors: int, radius: float) -> NDArray[np.float64]:
+        on_ring = sensors - self.centre_sensor
+        if on_ring < 3:
+            raise ArraydoaError(f"a circle needs 3 sensors or more on its ring, not {on_ring}")
+        step_deg = (-360 if self.clockwise else 360) / on_ring
+        angle_rad = np.radians(self.first_sensor_deg + step_deg * np.arange(on_ring))
+        ring = radius * np.column_stack([np.cos(angle_rad), np.sin(angle_rad)]).round(15)
+        return np.vstack([[0.0, 0.0], ring]) if self.centre_sensor else ring
+
+    def _check_size_in_wavelengths(self, array: SensorArray) -> None:
+        if array.unit == "m" and array.frequency_hz is None:
+            return
+        per_unit = array.carrier_wavenumber / (2 * np.pi)
+        spacing, aperture = array.smallest_spacing * per_unit, array.aperture * per_unit
+        if spacing > _WIDEST_SPACING or aperture < _SMALLEST_APERTURE:
+            fix = "half a wavelength is 0.5"
+            if array.unit == "m":
+                fix = "lengths are in metres, and frequency_hz in hertz, such as 2.4e9"
+            raise ArraydoaError(
+                f"{self.size_key} puts the sensors {spacing:.3g} wavelengths apart; {fix}"
+            )
+
+
+def _listed(key: str, positions: list[Any]) -> NDArray[np.float64]:
+    shapes = {np.shape(position) for position in positions}
+    if shapes not in ({()}, {(2,)}, {(3,)}):
+        raise ArraydoaError(f"{key} must hold one x value, or one [x, y] pair, for each sensor")
+    points = np.array(positions, dtype=float)
+    return drop_height(points) if shapes == {(3,)} else points

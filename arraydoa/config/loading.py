@@ -1,0 +1,167 @@
+"""Set-ups from files and presets, and back to plain data."""
+
+import os
+from dataclasses import asdict, dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from arraydoa.config.document import load_document, validate_plain
+from arraydoa.config.geometry_files import GEOMETRY_SUFFIXES, read_geometry
+from arraydoa.config.presets import find_preset, presets
+from arraydoa.config.schema import FORMAT_VERSION, SetupDocument
+from arraydoa.config.setup import Setup
+from arraydoa.errors import ArraydoaError
+from arraydoa.geometry.arrays import SPEED_OF_SOUND_M_S, SensorArray
+from arraydoa.inputs.stream import Kind
+
+# Neighbours more than a metre apart in air alias nearly all of audio: the unit has slipped,
+# unless the set-up asks for a band that is low enough.
+_LOWEST_ALIASING_HZ = SPEED_OF_SOUND_M_S / 2
+_HIGHEST_BAND_OVER_ALIASING = 20
+_SMALLEST_AUDIO_APERTURE_M = 1e-3
+
+
+@dataclass(frozen=True)
+class SetupFile:
+    """
+    Attributes:
+        keys: What the file says, as plain data.
+        audio_objection: Why the set-up is implausible for audio, with file and line.
+    """
+
+    path: Path
+    setup: Setup
+    keys: dict[str, Any]
+    audio_objection: str | None
+
+
+def load_setup(source: str | os.PathLike[str], *, kind: Kind | None = None) -> Setup:
+    """Read a YAML set-up, an Acoular .xml or ODAS .cfg geometry, or a preset by its name.
+
+    Args:
+        kind: What the set-up will analyse, which decides what sizes are plausible.
+            By default audio, unless the array has a carrier frequency.
+    """
+    file = read_setup_file(source)
+    for_audio = kind == "audio" or (kind is None and file.setup.array.frequency_hz is None)
+    if for_audio and file.audio_objection:
+        raise ArraydoaError(file.audio_objection)
+    return file.setup
+
+
+def read_setup_file(source: str | os.PathLike[str]) -> SetupFile:
+    path = _find(source)
+    located = None
+    if path.suffix.lower() in GEOMETRY_SUFFIXES:
+        keys = read_geometry(path)
+        try:
+            document = validate_plain(keys, SetupDocument)
+        except ArraydoaError as error:
+            raise ArraydoaError(f"{path}: {error}") from None
+    else:
+        located = load_document(path, SetupDocument)
+        document = located.model
+    objection = audio_objection(document)
+    if objection:
+        objection = located.locate("array", objection) if located else f"{path}: {objection}"
+    keys = document.model_dump(exclude_unset=True, exclude_none=True, exclude={"scene"})
+    return SetupFile(path, document.build(), keys, objection)
+
+
+def audio_objection(document: SetupDocument) -> str | None:
+    setup, key = document.build(), document.array.size_key
+    array, band_hz = setup.array, setup.analysis.band_hz
+    if array.unit != "m":
+        return None
+    if array.aperture < _SMALLEST_AUDIO_APERTURE_M:
+        return f"{key} makes the array {array.aperture * 1000:.3g} mm long; lengths are in metres"
+    aliasing_hz = array.sound_speed_m_s / (2 * array.smallest_spacing)
+    low_band = band_hz is not None and band_hz[1] <= _HIGHEST_BAND_OVER_ALIASING * aliasing_hz
+    if aliasing_hz >= _LOWEST_ALIASING_HZ or low_band:
+        return None
+    size = getattr(document.array, key)
+    size = size if isinstance(size, float) else array.smallest_spacing
+    return (
+        f"{key} puts the microphones {array.smallest_spacing:g} metres apart; "
+        f"write {size / 1000:g} for {size:g} mm, or {size / 100:g} for {size:g} cm. "
+        "An array that really is so large needs a band_hz below "
+        f"{_HIGHEST_BAND_OVER_ALIASING * aliasing_hz:.0f} Hz, or a frequency_hz for snapshots"
+    )
+
+
+def _find(source: str | os.PathLike[str]) -> Path:
+    path = Path(source)
+    if path.exists() and not path.is_dir():
+        return path
+    if preset := find_preset(str(source)):
+        return preset.path
+    if path.is_dir():
+        raise ArraydoaError(f"{path} is a folder; give the YAML file of the array")
+    names = [preset.name for preset in presets()]
+    likely = [name for name in names if path.stem.lower() in name]
+    likely = likely or get_close_matches(path.stem.lower(), names)
+    fix = (
+        f"do you mean {' or '.join(likely)}?" if likely else "`arraydoa presets` lists the presets"
+    )
+    raise ArraydoaError(f"there is no file or preset named {source}; {fix}")
+
+
+def setup_to_dict(setup: Setup, *, defaults: bool = True) -> dict[str, Any]:
+    """Plain data in the keys of the YAML file, from which an equal set-up loads.
+
+    Args:
+        defaults: Whether to state the settings that have their default values.
+    """
+    usual = Setup(setup.array)
+    sections: dict[str, dict[str, Any]] = {
+        "array": _array_keys(setup.array) | {"channels": setup.channels},
+        "device": {"rate_hz": setup.device_rate_hz, "input_channels": setup.input_channels},
+        "calibration": asdict(setup.calibration) if setup.calibration else {},
+    }
+    for name in ("analysis", "tracking"):
+        sections[name] = {
+            key: value
+            for key, value in asdict(getattr(setup, name)).items()
+            if defaults or value != getattr(getattr(usual, name), key)
+        }
+    document: dict[str, Any] = {"version": FORMAT_VERSION}
+    for name, section in sections.items():
+        if given := {k: np.asarray(v).tolist() for k, v in section.items() if v is not None}:
+            document[name] = given
+    return document
+
+
+def _array_keys(array: SensorArray) -> dict[str, Any]:
+    x, y = np.transpose(array.positions)
+    keys: dict[str, Any]
+    if y.any():
+        keys = {f"positions_{array.unit}": array.positions}
+    elif x[1] > 0 and np.array_equal(x, np.arange(array.sensors) * x[1]):
+        keys = {"sensors": array.sensors, f"spacing_{array.unit}": x[1]}
+    else:
+        keys = {f"positions_{array.unit}": x}
+    whole_view = array.field_of_view_deg == (0, 180 if array.is_linear else 360)
+    return keys | {
+        "field_of_view_deg": None if whole_view else array.field_of_view_deg,
+        "frequency_hz": array.frequency_hz,
+        "speed_m_s": array.speed_m_s,
+        "conjugate": array.conjugate or None,
+    }
+
+
+class _Dumper(yaml.SafeDumper):
+    """Sections as indented keys and lists in brackets, as people write them."""
+
+    def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> Any:
+        return super().represent_sequence(tag, sequence, flow_style=True)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def to_yaml(keys: dict[str, Any]) -> str:
+    return yaml.dump(keys, Dumper=_Dumper, sort_keys=False, width=96)

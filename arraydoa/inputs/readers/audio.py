@@ -1,0 +1,118 @@
+"""Audio files, through libsndfile."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from arraydoa.errors import ArraydoaError, warn
+from arraydoa.inputs.readers.base import FileStream, Samples, check_channels, warn_cut_off
+from arraydoa.inputs.readers.raw import RawStream
+from arraydoa.inputs.readers.wav_header import WavHeader, read_wav_header, starts_wav
+from arraydoa.inputs.stream import StreamInfo
+
+# libsndfile shortens a cut-off file to what is there, and says so only in its log.
+_OVERSTATED_SIZE = re.compile(
+    r"^\s*(?:data|SSND|riff|Riff size|Data Size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE
+)
+_UNKNOWN_LENGTH = 2**62
+_UNRECOGNISED_FORMAT = 1
+
+
+class _SoundFile(soundfile.SoundFile):
+    def read_on(self, samples: Samples) -> int:
+        """Fill `samples` as far as the file goes, keeping what came before a decoding error."""
+        blank = np.finfo(np.float32).min
+        samples.fill(blank)
+        try:
+            return len(self.read(out=samples))
+        except soundfile.LibsndfileError:
+            return int(np.count_nonzero(samples[:, -1] != blank))
+
+    def seekable(self) -> bool:
+        """Otherwise `read` ends with a seek, which fails in a FLAC that was never finished."""
+        return False
+
+
+class AudioStream(FileStream):
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file = _SoundFile(path)
+        self._position = 0
+        self._dtype = np.float64 if self._file.subtype in ("DOUBLE", "PCM_32") else np.float32
+        frames = self._file.frames if self._file.frames < _UNKNOWN_LENGTH else None
+        rate_hz = self._file.samplerate
+        self.info = StreamInfo(str(path), "audio", self._file.channels, rate_hz, frames)
+        check_channels(path, self.info.channels)
+        sizes = _OVERSTATED_SIZE.findall(self._file.extra_info)
+        # Some writers count a padding byte that they do not write.
+        if frames and any(int(stated) > int(found) + 1 for stated, found in sizes):
+            warn_cut_off(self.info, frames)
+
+    def read(self, start_frame: int, frames: int) -> Samples:
+        samples = np.empty((frames, self.info.channels), self._dtype)
+        if start_frame != self._position:
+            # A decoder that has met the end of a damaged file cannot seek, so start afresh.
+            self._file.close()
+            self._file, self._position = _SoundFile(self._path), -1
+            try:
+                if start_frame:
+                    self._file.seek(start_frame)
+            except soundfile.LibsndfileError:
+                return samples[:0]
+        frames = self._file.read_on(samples)
+        self._position = start_frame + frames
+        return samples[:frames]
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def open_audio(path: Path) -> FileStream:
+    header, stored_bytes = _wav_header(path)
+    if header and _runs_past_its_header(path, header, stored_bytes):
+        stream = _as_raw(path, header, stored_bytes)
+        warn(
+            f"{path} was cut off before its header was brought up to date; "
+            f"using all the {stream.info.frames} frames that it holds"
+        )
+        return stream
+    if header and header.sample_format.number == "i" and header.sample_format.bits == 64:
+        return _as_raw(path, header, min(stored_bytes, header.data_bytes))
+    try:
+        return AudioStream(path)
+    except soundfile.LibsndfileError as error:
+        if error.code == _UNRECOGNISED_FORMAT:
+            raise ArraydoaError(
+                f"{path} is in no format that arraydoa reads; convert it to WAV or .npy, "
+                "or give --sample-format if it holds samples with no header"
+            ) from None
+        if "'data' chunk" in error.error_string:
+            raise ArraydoaError(f"{path} holds no samples: it ends within its header") from None
+        raise ArraydoaError(f"cannot read {path}: {error.error_string}") from None
+
+
+def _wav_header(path: Path) -> tuple[WavHeader | None, int]:
+    with path.open("rb") as file:
+        start = file.read(12)
+        header = read_wav_header(file.read) if starts_wav(start) and start[:4] == b"RIFF" else None
+    return header, path.stat().st_size - (header.data_offset if header else 0)
+
+
+def _runs_past_its_header(path: Path, header: WavHeader, stored_bytes: int) -> bool:
+    """Whether more samples, and no chunk or tag, follow where the samples are said to end."""
+    surplus = stored_bytes - header.data_bytes
+    if surplus < max(16, header.channels * header.sample_format.sample_bytes):
+        return False
+    with path.open("rb") as file:
+        riff_bytes = int.from_bytes(file.read(8)[4:], "little") + 8
+        file.seek(header.data_offset + header.data_bytes)
+        following = file.read(9)
+    declared = riff_bytes == header.data_offset + stored_bytes and header.data_bytes > 0
+    return not (declared or re.match(rb"\0?(ID3|TAG|LIST|id3 )", following))
+
+
+def _as_raw(path: Path, header: WavHeader, size: int) -> RawStream:
+    layout = (header.sample_format, header.channels, header.rate_hz)
+    return RawStream(path, *layout, offset=header.data_offset, size=size)

@@ -1,0 +1,84 @@
+"""Samples on standard input, bare or after the WAV header that arecord, SoX and FFmpeg send."""
+
+import sys
+from collections.abc import Iterator
+
+from arraydoa.errors import ArraydoaError, warn
+from arraydoa.inputs.readers.base import check_channels, rate_in_use, warn_cut_off
+from arraydoa.inputs.readers.sample_formats import parse_sample_format
+from arraydoa.inputs.readers.wav_header import read_wav_header, starts_wav
+from arraydoa.inputs.stream import Block, Stream, StreamInfo
+
+_NAME = "standard input"
+_READ_BYTES = 2**16
+# Programs that write to a pipe cannot know the length, and state about 2 or 4 GiB, or nothing.
+_SURELY_A_TRUE_SIZE = range(1, 0x7F000000)
+
+
+class StdinStream(Stream):
+    """Waits for the first bytes: a WAV header overrides the arguments, which may then be None."""
+
+    def __init__(
+        self,
+        channels: int | None = None,
+        rate_hz: float | None = None,
+        sample_format: str | None = None,
+    ) -> None:
+        self._format = parse_sample_format(sample_format or "s16_le")
+        if sys.stdin is None or sys.stdin.isatty():
+            raise ArraydoaError(
+                "nothing is piped in; use, for example, "
+                "arecord -c 4 -r 16000 -f S16_LE | arraydoa live --stdin -c ARRAY.yaml"
+            )
+        # Unbuffered: a thread that waits inside the buffer's lock aborts Python at its exit.
+        self._file = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+        self._bytes_left: int | None = None
+        self._pending = self._read_exactly(12)
+        if not self._pending:
+            raise ArraydoaError(f"{_NAME} ended before any sample; did the recorder fail?")
+        if starts_wav(self._pending):
+            header = read_wav_header(self._read_exactly)
+            if header is None:
+                raise ArraydoaError(f"the WAV on {_NAME} is cut off or compressed; send plain PCM")
+            if channels not in (None, header.channels):
+                warn(f"{_NAME} states that it has {header.channels} channels, not {channels}")
+            self._format, channels, self._pending = header.sample_format, header.channels, b""
+            rate_hz = rate_in_use(_NAME, header.rate_hz, rate_hz)
+            if header.data_bytes in _SURELY_A_TRUE_SIZE:
+                self._bytes_left = header.data_bytes
+        elif self._pending.startswith((b"fLaC", b"OggS", b"RIFX", b".snd", b"\x93NUMPY")):
+            raise ArraydoaError(f"{_NAME} must be bare samples or WAV; give other files by name")
+        if channels is None:
+            raise ArraydoaError(f"bare samples on {_NAME} need their number of channels")
+        if rate_hz is None and self._format.kind == "audio":
+            raise ArraydoaError(f"bare samples on {_NAME} need their rate; give --rate")
+        check_channels(_NAME, channels)
+        self.info = StreamInfo(_NAME, self._format.kind, channels, rate_hz)
+
+    def blocks(self, start_frame: int = 0) -> Iterator[Block]:
+        """Whatever whole frames have arrived, without waiting for more."""
+        frame_bytes = self.info.channels * self._format.sample_bytes
+        frame = 0
+        while True:
+            if whole := len(self._pending) - len(self._pending) % frame_bytes:
+                content, self._pending = self._pending[:whole], self._pending[whole:]
+                yield Block(frame, self._format.decode(content, self.info.channels))
+                frame += whole // frame_bytes
+            if not (arrived := self._read_some()):
+                break
+            self._pending += arrived
+        if self._pending:
+            warn_cut_off(self.info, frame, unless="its sample format or channel count is another")
+
+    def _read_some(self) -> bytes:
+        if self._bytes_left is None:
+            return self._file.read(_READ_BYTES)
+        content = self._file.read(min(_READ_BYTES, self._bytes_left))
+        self._bytes_left -= len(content)
+        return content
+
+    def _read_exactly(self, size: int) -> bytes:
+        content = b""
+        while len(content) < size and (arrived := self._file.read(size - len(content))):
+            content += arrived
+        return content
