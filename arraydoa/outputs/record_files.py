@@ -28,9 +28,11 @@ class RecordWriter:
             self._write(b"".join(encoded))
 
 
-def write_stdout(data: bytes) -> None:
+def write_stdout(text: str) -> None:
+    """A file name that the terminal cannot show is escaped."""
+    encoding = sys.stdout.encoding or "utf-8"
     with reporting_write_errors("to standard output"):
-        sys.stdout.write(data.decode())
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
         sys.stdout.flush()
 
 

@@ -115,4 +115,4 @@ def _to_stdout(lines: JsonLines, live: bool) -> AbstractContextManager[Listener]
             return Sender(StdoutLink(sys.stdout.fileno()), lines)
         except OSError:
             pass  # Standard output has been replaced by a buffer, which never blocks.
-    return nullcontext(RecordWriter(lines, write_stdout))
+    return nullcontext(RecordWriter(lines, lambda data: write_stdout(data.decode())))
