@@ -1,0 +1,1 @@
+"""Simulated array signals, with their ground truth."""
