@@ -15,12 +15,23 @@ _HOMES = {
     "SensorArray": "geometry.arrays",
     "Source": "records",
     "ULA": "geometry.arrays",
+    "aic_count": "estimation.order",
+    "deterministic_crb_deg": "estimation.bounds",
+    "mdl_count": "estimation.order",
+    "stochastic_crb_deg": "estimation.bounds",
 }
-__all__ = sorted(_HOMES)
+_PACKAGES = ("sparse", "theory")
+__all__ = sorted([*_HOMES, *_PACKAGES])
 
 if TYPE_CHECKING:
+    from arraydoa import sparse as sparse
+    from arraydoa import theory as theory
     from arraydoa.errors import ArraydoaError as ArraydoaError
     from arraydoa.errors import ArraydoaWarning as ArraydoaWarning
+    from arraydoa.estimation.bounds import deterministic_crb_deg as deterministic_crb_deg
+    from arraydoa.estimation.bounds import stochastic_crb_deg as stochastic_crb_deg
+    from arraydoa.estimation.order import aic_count as aic_count
+    from arraydoa.estimation.order import mdl_count as mdl_count
     from arraydoa.geometry.arrays import ULA as ULA
     from arraydoa.geometry.arrays import LinearArray as LinearArray
     from arraydoa.geometry.arrays import PlanarArray as PlanarArray
@@ -30,6 +41,8 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"arraydoa.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'arraydoa' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f"arraydoa.{_HOMES[name]}"), name)
