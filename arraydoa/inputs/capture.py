@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from arraydoa.errors import ArraydoaError
 from arraydoa.inputs import capture_devices as devices
 from arraydoa.inputs.capture_clock import Arrival, CaptureClock
+from arraydoa.inputs.pacing import first_frames
 from arraydoa.inputs.stream import Block, Stream, StreamInfo
 
 _CALLBACK_S = 0.02
@@ -122,13 +123,3 @@ class CaptureStream(Stream):
                 f"{self.device} stopped: it was unplugged, or the sound server ended"
             )
         raise devices.frozen(self.device)
-
-
-def first_frames(blocks: Iterator[Block], frames: int) -> Iterator[Block]:
-    """End a stream at exactly that frame."""
-    for block in blocks:
-        wanted = frames - block.start_frame
-        if wanted > 0:
-            yield Block(block.start_frame, block.samples[:wanted], block.wall_time_s)
-        if wanted <= len(block.samples):
-            return

@@ -36,8 +36,8 @@ class CaptureClock:
         self._origin_s = math.inf  # the clock at frame 0, by the promptest arrival
         self._doubtful: list[Arrival] = []
         self._doubtful_frames = 0
-        self._least_lag_s = math.inf
-        self._caught_up = 0  # the doubtful arrival that ended the burst
+        self._lags_s: list[float] = []
+        self._caught_up = 0  # the last doubtful arrival that made up any time
 
     def place(self, arrival: Arrival) -> list[Block]:
         """The blocks whose time is now known. Late ones wait until it is clear why they are."""
@@ -47,16 +47,15 @@ class CaptureClock:
         lag_s = arrival.clock_s - end_s - self._origin_s
         if lag_s < _JITTER_S and not self._doubtful[0].overflowed:
             return self.flush()
-        if lag_s < self._least_lag_s - _SAME_LAG_S:
+        self._lags_s.append(lag_s)
+        if lag_s < self._lags_s[self._caught_up] - _SAME_LAG_S:
             self._caught_up = len(self._doubtful) - 1
-        self._least_lag_s = min(lag_s, self._least_lag_s)
         since = self._doubtful[self._caught_up :]
         heard_s = sum(len(later.samples) for later in since) / self._rate_hz
         if min(heard_s, arrival.clock_s - since[0].clock_s) < _SETTLE_S:
             return []
-        flagged = (index for index, late in enumerate(self._doubtful) if late.overflowed)
-        lost_frames = round(max(self._least_lag_s, 0) * self._rate_hz)
-        return self.flush(gap_before=next(flagged, self._caught_up), lost_frames=lost_frames)
+        lost_frames = round(max(min(self._lags_s), 0) * self._rate_hz)
+        return self.flush(gap_before=self._first_after_loss(), lost_frames=lost_frames)
 
     def flush(self, *, gap_before: int = 0, lost_frames: int = 0) -> list[Block]:
         """Release all that waits."""
@@ -65,8 +64,20 @@ class CaptureClock:
             if index == gap_before:
                 self._next_frame += lost_frames
             blocks.append(self._block(arrival))
-        self._doubtful, self._doubtful_frames, self._least_lag_s = [], 0, math.inf
+        self._doubtful, self._lags_s = [], []
+        self._doubtful_frames = self._caught_up = 0
         return blocks
+
+    def _first_after_loss(self) -> int:
+        """A driver first hands over what it had kept, in a burst. The loss comes after that."""
+        for index, arrival in enumerate(self._doubtful):
+            if arrival.overflowed:
+                return index
+        last = self._caught_up
+        half_s = len(self._doubtful[last].samples) / self._rate_hz / 2
+        while last + 2 < len(self._lags_s) and self._lags_s[last + 1] < self._lags_s[last] - half_s:
+            last += 1
+        return last + 1 if last else 0
 
     def _block(self, arrival: Arrival) -> Block:
         start_frame, frames = self._next_frame, len(arrival.samples)

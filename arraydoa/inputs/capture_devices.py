@@ -4,10 +4,12 @@ import atexit
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 from typing import Any, TypeVar
 
 from arraydoa.errors import ArraydoaError
@@ -39,11 +41,10 @@ def portaudio() -> Any:
     """The sounddevice module, or an error that says what to install."""
     if (loaded := sys.modules.get("sounddevice")) is not None:
         return loaded
-    stderr = os.dup(2)
     try:
-        return call_driver(lambda: import_module("sounddevice"), _STARTUP_PATIENCE_S)
+        with _without_driver_chatter():
+            return call_driver(lambda: import_module("sounddevice"), _STARTUP_PATIENCE_S)
     except TimeoutError:
-        os.dup2(stderr, 2)  # sounddevice silences it while PortAudio starts
         raise ArraydoaError("the sound system does not answer; restart it and try again") from None
     except (OSError, ImportError) as error:
         raise ArraydoaError(
@@ -53,7 +54,18 @@ def portaudio() -> Any:
         ) from None
     except Exception as error:  # PortAudioError, whose class a failed import does not leave us
         raise ArraydoaError(f"the sound system did not start: {error}") from None
+
+
+@contextmanager
+def _without_driver_chatter() -> Iterator[None]:
+    """ALSA and PortAudio print their failed internal checks straight to standard error."""
+    stderr = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
     finally:
+        os.dup2(stderr, 2)
         os.close(stderr)
 
 
@@ -126,11 +138,12 @@ def refusal(device: Device, channels: int, rate_hz: float) -> str | None:
     """PortAudio's reason for not opening the device so, or None if it would."""
     sounddevice = portaudio()
     try:
-        call_driver(
-            lambda: sounddevice.check_input_settings(
-                device.number, channels=channels, dtype="float32", samplerate=rate_hz
+        with _without_driver_chatter():
+            call_driver(
+                lambda: sounddevice.check_input_settings(
+                    device.number, channels=channels, dtype="float32", samplerate=rate_hz
+                )
             )
-        )
     except (sounddevice.PortAudioError, OverflowError) as error:
         return str(error.args[0])
     except TimeoutError:

@@ -1,0 +1,43 @@
+"""`arraydoa demo`: see it work, with no hardware and no files."""
+
+import sys
+
+import click
+
+from arraydoa.bundled import bundled_folder
+
+
+@click.command("demo")
+@click.option("--no-gui", is_flag=True, help="Show the tracks in the terminal.")
+def command(no_gui: bool) -> None:
+    """Track two moving talkers in a simulated recording."""
+    from arraydoa.cli import viewing
+    from arraydoa.config.loading import load_setup
+    from arraydoa.inputs.files import open_recording
+    from arraydoa.inputs.simulation.truth import read_truth
+    from arraydoa.outputs.ledger import Ledger
+
+    recording = bundled_folder("recordings") / "two_talkers.flac"
+    setup = load_setup(bundled_folder("configs") / "scenes" / "two_talkers.yaml")
+    truth = read_truth(recording)
+    ledger = Ledger(truth)
+    in_window = not no_gui and viewing.window_can_open()
+    with open_recording([recording]) as stream:
+        watched = in_window or sys.stdout.isatty()
+        playback = viewing.play(stream, setup, [ledger], real_time=watched)
+        click.echo(
+            f"Two simulated talkers move in front of {setup.array.sensors} microphones "
+            f"for {playback.length_s:.0f} s.{' Close the window to end.' if in_window else ''}",
+            err=True,
+        )
+        with viewing.stopped_by_signals(playback):
+            if in_window:
+                viewing.show_in_window(playback, truth=truth)
+            else:
+                viewing.show_in_terminal(playback)
+        playback.complete()
+    click.echo("\n".join(ledger.lines()))
+    click.echo(
+        "With your own array: `arraydoa presets`, `arraydoa devices`, `arraydoa live -c ARRAY`.",
+        err=True,
+    )

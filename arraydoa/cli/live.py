@@ -1,0 +1,147 @@
+"""`arraydoa live`: follow sources as they sound."""
+
+import math
+import os
+import stat
+import sys
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+
+from arraydoa.cli import viewing
+from arraydoa.cli.output_options import output_options
+from arraydoa.cli.setup_options import Number, SetupRequest, setup_options
+from arraydoa.config.setup import Setup
+from arraydoa.inputs.stream import Stream
+from arraydoa.outputs.files import refuse_overwriting
+from arraydoa.outputs.ledger import Ledger, Truth
+from arraydoa.outputs.recorder import Recorder
+from arraydoa.pipeline.drive import Listener
+from arraydoa.pipeline.live_run import LiveRun, Pace
+from arraydoa.pipeline.output_request import OutputRequest
+
+
+class _Input(NamedTuple):
+    stream: Stream
+    pace: Pace
+    files: list[Path]
+    truth: Truth | None = None
+    setup: Setup | None = None
+
+
+@click.command("live")
+@click.option(
+    "--device", metavar="NAME|NUMBER", help="As `arraydoa devices` lists it, or part of it."
+)
+@click.option("--stdin", "from_stdin", is_flag=True, help="Read raw PCM or WAV from a pipe.")
+@click.option("--scene", metavar="FILE|NAME", help="Play a simulated scene in place of a device.")
+@click.option("--rate", "rate_hz", type=Number(), help="In Hz.  [default: set-up's, else device's]")
+@click.option("--sample-format", metavar="FORMAT", help="For --stdin.  [default: s16_le]")
+@click.option("--duration", "duration_s", type=Number(), help="End after this many seconds.")
+@click.option(
+    "--record",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE.wav",
+    help="Keep the raw input, for `arraydoa analyze`.",
+)
+@click.option("--no-gui", is_flag=True, help="Show the tracks in the terminal.")
+@output_options
+@setup_options
+def command(
+    device: str | None,
+    from_stdin: bool,
+    scene: str | None,
+    rate_hz: float | None,
+    sample_format: str | None,
+    duration_s: float | None,
+    record: Path | None,
+    no_gui: bool,
+    output_request: OutputRequest,
+    setup_request: SetupRequest,
+) -> None:
+    """Track sources from a sound card, a pipe or a simulation. Ctrl-C ends the run."""
+    from arraydoa.pipeline.health import HealthWatch
+    from arraydoa.pipeline.pipeline import Pipeline
+
+    if (device is not None) + from_stdin + (scene is not None) > 1:
+        raise click.UsageError("give only one of --device, --stdin and --scene")
+    if sample_format is not None and not from_stdin:
+        raise click.UsageError("--sample-format goes with --stdin")
+    if scene is not None and rate_hz is not None:
+        raise click.UsageError("a scene states its own rate; leave out --rate")
+    for name, value in (("--rate", rate_hz), ("--duration", duration_s)):
+        if value is not None and not 0 < value < math.inf:
+            raise click.UsageError(f"{name} must be a positive number, not {value:g}")
+
+    if scene is not None:
+        source = _simulation(scene, setup_request)
+    else:
+        setup_request.require_array()
+        channels, rate_hz = setup_request.input_channels, rate_hz or setup_request.rate_hz
+        if from_stdin:
+            source = _standard_input(channels, rate_hz, sample_format)
+        else:
+            source = _sound_card(device, channels, rate_hz)
+
+    with source.stream as stream:
+        info, inputs = stream.info, [*setup_request.files, *source.files]
+        setup = source.setup or setup_request.resolve(info)
+        if record is not None:
+            refuse_overwriting(record, inputs)
+        recorder = None if record is None else Recorder(record, info)
+        pipeline = Pipeline.for_stream(setup, info)  # may compile, so before capture starts
+        ledger = Ledger(source.truth)
+        listeners: list[Listener] = [ledger, HealthWatch(setup, info)]
+        run = LiveRun(
+            stream, pipeline, listeners, pace=source.pace, duration_s=duration_s, recorder=recorder
+        )
+        in_window = not no_gui and viewing.window_can_open()
+        stdout_is_taken = output_request.uses_stdout
+        with (
+            viewing.stopped_by_signals(run),
+            output_request.open(setup, info, inputs=inputs, live=True) as outputs,
+        ):
+            listeners += outputs
+            if in_window:
+                viewing.show_in_window(run, truth=source.truth)
+            else:
+                viewing.show_in_terminal(run, stdout_is_taken=stdout_is_taken)
+    click.echo("\n".join(ledger.lines()), err=stdout_is_taken)
+    length = f"{run.heard_s:.1f} s" if info.rate_hz else f"{run.heard_s:.0f} snapshots"
+    click.echo(f"Listened for {length}; {run.status}.", err=True)
+
+
+def _sound_card(device: str | None, channels: int | None, rate_hz: float | None) -> _Input:
+    from arraydoa.inputs.capture import CaptureStream
+
+    stream = CaptureStream(device, channels=channels, rate_hz=rate_hz)
+    if device is None:
+        click.echo(f"Using the default input, {stream.device}; --device picks another.", err=True)
+    return _Input(stream, "device", [])
+
+
+def _standard_input(channels: int | None, rate_hz: float | None, encoding: str | None) -> _Input:
+    from arraydoa.inputs.stdin import StdinStream
+
+    stream = StdinStream(channels, rate_hz, encoding)
+    with suppress(OSError):  # a buffer in its place has no descriptor
+        if not stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode):
+            return _Input(stream, "pipe", [])
+    return _Input(stream, "file", [Path("/dev/stdin")])
+
+
+def _simulation(name: str, request: SetupRequest) -> _Input:
+    """The scene's own set-up serves, unless the options give another array."""
+    from arraydoa.config.loading import read_setup_file
+    from arraydoa.config.scene import load_scene
+    from arraydoa.inputs.simulation.stream import SimulatedStream
+
+    stream = SimulatedStream(load_scene(name))
+    path = stream.scene.path or Path(name)
+    if not request.has_array:
+        request = replace(request, file=read_setup_file(path))
+    setup = request.resolve(stream.info)
+    return _Input(stream, "simulation", [path, *request.files], stream.truth, setup)

@@ -1,0 +1,127 @@
+"""Tracks against time, over a waterfall of the spatial spectrum."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QPainterPath
+from PySide6.QtWidgets import QGraphicsPathItem
+
+from arraydoa.gui import theme
+from arraydoa.gui.history import BAND_STDS, History, Stroke
+
+
+def prepare_plot(plot: pg.PlotItem, view_deg: tuple[float, float], x_label: str) -> None:
+    """A fixed view with azimuth upwards."""
+    plot.setMenuEnabled(False)
+    plot.setMouseEnabled(False, False)
+    plot.hideButtons()
+    plot.disableAutoRange()
+    plot.setYRange(*view_deg, padding=0.015)
+    for side in ("left", "bottom"):
+        axis = plot.getAxis(side)
+        axis.setPen(theme.RULE)
+        axis.setTextPen(theme.MUTED)
+        axis.setStyle(tickLength=4, maxTickLevel=0, hideOverlappingLabels=False)
+        axis.enableAutoSIPrefix(False)
+    plot.setLabel("bottom", x_label, color=theme.MUTED)
+    low, high = view_deg
+    step = next(step for step in (1, 5, 10, 15, 30, 45) if (high - low) / step <= 8)
+    marks = range(math.ceil(low / step) * step, math.floor(high) + 1, step)
+    labels = [(mark, f"{mark if mark == 360 else mark % 360}°") for mark in marks]
+    plot.getAxis("left").setTicks([labels])
+    for mark in marks:
+        plot.addItem(pg.InfiniteLine(mark, angle=0, pen=pg.mkPen(theme.faded(theme.TEXT, 0.09))))
+
+
+class TrackLayer:
+    """Draws all tracks of one colour. Reusing a fixed set of items keeps memory flat."""
+
+    def __init__(self, plot: pg.PlotItem, colour: str) -> None:
+        self.band, self.held_band = QGraphicsPathItem(), QGraphicsPathItem()
+        for band, opacity in ((self.band, 0.36), (self.held_band, 0.13)):
+            band.setPen(pg.mkPen(None))
+            band.setBrush(theme.faded(colour, opacity))
+        self.heard = pg.PlotCurveItem(pen=pg.mkPen(colour, width=2.6), antialias=True)
+        dots = pg.mkPen(theme.faded(colour, 0.8), width=1.6, style=Qt.PenStyle.DotLine)
+        self.held = pg.PlotCurveItem(pen=dots, antialias=True)
+        for item in (self.held_band, self.band, self.held, self.heard):
+            plot.addItem(item)
+
+    def draw(self, strokes: list[Stroke]) -> None:
+        for held, curve, band in (
+            (False, self.heard, self.band),
+            (True, self.held, self.held_band),
+        ):
+            parts = [part for stroke in strokes for part in _parts(stroke, held)]
+            curve.setVisible(bool(parts))
+            band.setVisible(bool(parts))
+            if parts:
+                _set_lines(curve, parts)
+                band.setPath(_band(parts))
+
+
+class Timeline:
+    def __init__(self, plot: pg.PlotItem, history: History, time_label: str) -> None:
+        self.plot, self._history = plot, history
+        self.waterfall = pg.ImageItem(axisOrder="col-major")
+        self.waterfall.setColorMap(pg.ColorMap(None, theme.WATERFALL))
+        plot.addItem(self.waterfall)
+        prepare_plot(plot, history.view_deg, time_label)
+        plot.setLabel("left", "azimuth", color=theme.MUTED)
+        self.detections = pg.ScatterPlotItem(size=3, pen=None, brush=theme.faded(theme.TEXT, 0.45))
+        plot.addItem(self.detections)
+        self.layers = [TrackLayer(plot, colour) for colour in theme.TRACK_COLOURS]
+        dashes = pg.mkPen(theme.faded(theme.TEXT, 0.9), width=1.2, dash=[5, 4])
+        self.truth = pg.PlotCurveItem(pen=dashes, antialias=True)
+        plot.addItem(self.truth)
+
+    def draw(self) -> None:
+        history = self._history
+        self.plot.setXRange(*history.time_range_s, padding=0)
+        self.waterfall.setVisible(bool(history.moments))
+        if history.moments:
+            image, start_s = history.waterfall()
+            low, high = history.view_deg
+            self.waterfall.setImage(image, levels=(0, 1))
+            self.waterfall.setRect(QRectF(start_s, low, len(image) * history.block_s, high - low))
+        found = [(m.record, source) for m in history.moments for source in m.record.detections]
+        self.detections.setData(
+            [record.time_s for record, _ in found],
+            history.in_view([source.azimuth_deg for _, source in found]),
+        )
+        strokes = list(history.tracks())
+        for index, layer in enumerate(self.layers):
+            layer.draw([stroke for stroke in strokes if history.colour[stroke.track] == index])
+        _set_lines(self.truth, history.true_tracks())
+
+
+def _parts(stroke: Stroke, held: bool) -> Iterator[Stroke]:
+    """The runs of segments that end at a held point, or at a heard one."""
+    ends = np.flatnonzero(stroke.held[1:] == held) + 1
+    for run in np.split(ends, np.flatnonzero(np.diff(ends) > 1) + 1):
+        if len(run):
+            span = slice(run[0] - 1, run[-1] + 1)
+            std_deg = stroke.std_deg[span].copy()
+            if not held:  # or the wide band of a pause would end in a bright wedge
+                std_deg[0] = std_deg[1]
+            time_s, azimuth_deg = stroke.time_s[span], stroke.azimuth_deg[span]
+            yield Stroke(stroke.track, time_s, azimuth_deg, std_deg, stroke.held[span])
+
+
+def _band(strokes: list[Stroke]) -> QPainterPath:
+    band = QPainterPath()
+    band.setFillRule(Qt.FillRule.WindingFill)
+    for _, time_s, azimuth_deg, std_deg, _ in strokes:
+        reach_deg = BAND_STDS * std_deg
+        outline_deg = np.concatenate([azimuth_deg + reach_deg, (azimuth_deg - reach_deg)[::-1]])
+        band.addPath(pg.arrayToQPath(np.concatenate([time_s, time_s[::-1]]), outline_deg))
+    return band
+
+
+def _set_lines(curve: pg.PlotCurveItem, strokes: Iterable[Stroke]) -> None:
+    lift_the_pen = np.full((2, 1), np.nan)
+    pieces = [piece for s in strokes for piece in ((s.time_s, s.azimuth_deg), lift_the_pen)]
+    curve.setData(*np.hstack(pieces or [np.empty((2, 0))]), connect="finite")

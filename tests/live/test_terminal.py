@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from rich.console import Console
+
+from arraydoa.inputs.stream import Block, StreamInfo
+from arraydoa.outputs.ledger import MOST_LISTED, Ledger
+from arraydoa.outputs.monitor import Monitor, Status
+from arraydoa.outputs.terminal import Panel
+from arraydoa.records import Record, Source
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "ascii"])
+@pytest.mark.parametrize(("view_deg", "azimuth_deg"), [((0, 180), 60), ((-90, 90), 330)])
+def test_the_panel_puts_a_track_over_its_angle(view_deg, azimuth_deg, encoding):
+    monitor = Monitor(StreamInfo("card", "audio", 2, 16000))
+    record = Record(1.5, (Source(azimuth_deg, 0.5, -30, track=7),))
+    monitor.receive(Block(0, np.full((100, 2), [0.01, 1.0])), [record])
+    console = Console(width=80, color_system=None)
+    with console.capture() as capture:
+        status = Status(0.25, 0.03, 2, 1.5)
+        console.print(Panel("card", view_deg, encoding).draw(monitor.news(), status, 80))
+    *_, trail, _, labels, track, meters, footer = capture.get().splitlines()
+    assert abs(trail.rindex("7") - labels.index(f" {azimuth_deg} ") - 1.5) <= 1
+    assert f"track 7 at {azimuth_deg:5.1f}" in track
+    assert meters.index("CLIP") > meters.index("2:")
+    assert footer.startswith("load 25%, latency 30 ms, drops 2 (1.5 s)")
+    assert capture.get().isascii() == (encoding == "ascii")
+
+
+def test_the_summary_keeps_only_the_longest_tracks():
+    ledger = Ledger()
+    for track in range(1, 100):
+        record = Record(track, (Source(track, 1, 0, track=track),))
+        ledger.receive(None, [record] * (5 if track == 50 else 1))
+    heading, *lines = ledger.lines()
+    assert heading.startswith("Found 99 tracks")
+    assert len(lines) == MOST_LISTED
+    assert "track 50: from 50 degrees" in lines[-1]
