@@ -2,16 +2,16 @@
 
 import os
 from dataclasses import asdict, dataclass
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
 
+from arraydoa.bundled import bundled_folder
 from arraydoa.config.document import load_document, validate_plain
 from arraydoa.config.geometry_files import GEOMETRY_SUFFIXES, read_geometry
-from arraydoa.config.presets import find_preset, presets
+from arraydoa.config.presets import find_preset, preset_advice
 from arraydoa.config.schema import FORMAT_VERSION, SetupDocument
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError
@@ -101,13 +101,10 @@ def _find(source: str | os.PathLike[str]) -> Path:
         return preset.path
     if path.is_dir():
         raise ArraydoaError(f"{path} is a folder; give the YAML file of the array")
-    names = [preset.name for preset in presets()]
-    likely = [name for name in names if path.stem.lower() in name]
-    likely = likely or get_close_matches(path.stem.lower(), names)
-    fix = (
-        f"do you mean {' or '.join(likely)}?" if likely else "`arraydoa presets` lists the presets"
-    )
-    raise ArraydoaError(f"there is no file or preset named {source}; {fix}")
+    scene = bundled_folder("configs") / "scenes" / f"{path.name}.yaml"
+    if len(path.parts) == 1 and scene.is_file():
+        return scene
+    raise ArraydoaError(f"there is no file or preset named {source}; {preset_advice(path.stem)}")
 
 
 def setup_to_dict(setup: Setup, *, defaults: bool = True) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import takewhile
 from pathlib import Path
 
@@ -41,3 +42,20 @@ def find_preset(name: str) -> Preset | None:
 
 def _letters(name: str) -> str:
     return re.sub(r"[\s_-]", "", name.lower())
+
+
+def preset_advice(name: str) -> str:
+    names = [preset.name for preset in presets()]
+    likely = [known for known in names if _letters(name) in _letters(known)]
+    likely = likely or get_close_matches(name.lower(), names)
+    return f"do you mean {' or '.join(likely)}?" if likely else "`arraydoa presets` lists all"
+
+
+def starter_text(preset: Preset | None) -> str:
+    """A file to edit: a preset or a plain line, and then the optional keys as comments."""
+    starter = (bundled_folder("configs") / "starter.yaml").read_text(encoding="utf-8")
+    if preset is None:
+        return starter
+    # The optional keys continue `array:`, so a preset's `device:` goes after them.
+    array, heading, device = preset.text.partition("device:\n")
+    return f"{array}\n{starter[starter.index('# Optional keys') :]}\n{heading}{device}"

@@ -1,0 +1,98 @@
+"""`arraydoa calibrate`: the sensors' gains, phases and delays from known directions."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from arraydoa.cli.read_options import read_options
+from arraydoa.cli.setup_options import Number, SetupRequest, array_options
+from arraydoa.config.loading import to_yaml
+from arraydoa.diagnosis.calibrating import Calibrated, Take, calibrate
+from arraydoa.diagnosis.findings import diagnose
+from arraydoa.diagnosis.measurement import Measurement, measure
+from arraydoa.diagnosis.mending import calibrated
+from arraydoa.errors import ArraydoaError, warn
+from arraydoa.inputs.files import ReadOptions, companion_files, open_recording
+from arraydoa.outputs.files import refuse_overwriting, replacing
+
+
+@click.command("calibrate", short_help="Measure the sensors' errors from known directions.")
+@click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=Path)
+@click.option(
+    "--azimuth",
+    "azimuths_deg",
+    type=Number(),
+    multiple=True,
+    required=True,
+    metavar="DEG",
+    help="Of the source; give it once for each recording, in their order.",
+)
+@click.option("--out", type=Path, required=True, metavar="NEW.yaml", help="The set-up to write.")
+@click.option("--mono-files", is_flag=True, help="Each recording is one file for each microphone.")
+@array_options
+@read_options
+def command(
+    paths: tuple[Path, ...],
+    azimuths_deg: tuple[float, ...],
+    out: Path,
+    mono_files: bool,
+    setup_request: SetupRequest,
+    read_options: ReadOptions,
+) -> None:
+    """Measure each sensor's gain and phase (delay for audio), and write them to a new set-up.
+
+    Each recording must hold one strong, distant source that stays at its azimuth. Recordings from
+    several directions average out the echoes.
+
+    \b
+      arraydoa calibrate front.wav --azimuth 90 -c array.yaml --out calibrated.yaml
+      arraydoa calibrate a.npy b.npy --azimuth 60 --azimuth 120 -c array.yaml --out calibrated.yaml
+    """
+    setup_request.require_array()
+    each, over = divmod(len(paths), len(azimuths_deg))
+    if over or (each != 1 and not mono_files):
+        raise click.UsageError(
+            f"there are {len(paths)} files and {len(azimuths_deg)} azimuths; give --azimuth once "
+            "for each recording, and --mono-files if each microphone has a file of its own"
+        )
+    inputs = [file for path in paths for file in companion_files(path)]
+    refuse_overwriting(out, [*inputs, *setup_request.files])
+    takes = [
+        Take(_measure(paths[i * each : (i + 1) * each], setup_request, read_options), azimuth_deg)
+        for i, azimuth_deg in enumerate(azimuths_deg)
+    ]
+    result = calibrate(takes)
+    keys = calibrated(setup_request.keys(takes[0].measured.info.channels), result.calibration)
+    angles = ", ".join(f"{azimuth_deg:g}" for azimuth_deg in azimuths_deg)
+    with replacing(out) as draft:
+        text = f"# Calibrated by arraydoa, from a source at azimuth {angles}.\n{to_yaml(keys)}"
+        draft.write_text(text, encoding="utf-8")
+    click.echo(_table(takes, result))
+    click.echo(f"Wrote {out}; give it to -c from now on.", err=True)
+
+
+def _measure(paths: tuple[Path, ...], request: SetupRequest, options: ReadOptions) -> Measurement:
+    with open_recording(paths, sensors=request.sensors, options=options) as stream:
+        measured = measure(stream, replace(request.resolve(stream.info), calibration=None))
+    for fault in diagnose(measured).faults:
+        problem = f"{stream.info.name}: {fault.message}"
+        if fault.kind in ("silent", "dead", "duplicated"):
+            raise ArraydoaError(f"{problem}; mend that first, with `arraydoa check`")
+        if fault.kind != "inverted":
+            warn(f"{problem}; calibration cannot mend that, so see `arraydoa check`")
+    return measured
+
+
+def _table(takes: list[Take], result: Calibrated) -> str:
+    errors, channels = result.calibration, takes[0].measured.channels
+    lines = ["channel  gain dB  phase deg  delay us"]
+    for row in zip(channels, errors.gain_db, errors.phase_deg, errors.delay_s, strict=True):
+        lines.append(f"{row[0]:7}  {row[1]:z7.2f}  {row[2]:z9.1f}  {row[3] * 1e6:z8.1f}")
+    lines.append("")
+    for take, before, after in zip(takes, result.fits_before, result.fits_after, strict=True):
+        lines.append(
+            f"{take.measured.info.name} fits a wave from {take.azimuth_deg:g} degrees "
+            f"to {before:.0%} before, and {after:.0%} after."
+        )
+    return "\n".join(lines)

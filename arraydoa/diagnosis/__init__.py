@@ -1,0 +1,1 @@
+"""What is wrong with the channels of an array, and their calibration."""

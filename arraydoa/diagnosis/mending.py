@@ -1,0 +1,68 @@
+"""Changes to the plain data of a set-up file, which keep the form in which it was written."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from arraydoa.config.document import validate_plain
+from arraydoa.config.schema import FORMAT_VERSION, ArraySection
+from arraydoa.diagnosis.findings import Fault
+from arraydoa.frontend.calibration import Calibration
+
+Keys = dict[str, Any]
+_DIGITS = {"gain_db": 3, "phase_deg": 2, "delay_s": 9}
+
+
+def mended(keys: Keys, faults: Sequence[Fault]) -> Keys | None:
+    """None if no set-up can mend the faults, as with clipping or too few working sensors."""
+    keys, section = _self_contained(keys)
+    array = keys["array"]
+    left_out, inverted = set(section.leave_out_channels), set(section.inverted_channels)
+    changed = False
+    for fault in faults:
+        if fault.kind in ("dead", "duplicated"):
+            left_out.add(fault.channels[0])
+        elif fault.kind == "inverted":
+            inverted ^= set(fault.channels)
+        elif fault.kind == "order":
+            array["channels"] = list(section.wiring)
+            for sensor, channel in zip(section.kept, fault.channels, strict=True):
+                array["channels"][sensor] = channel
+            # Errors belong to a microphone, so they move with its channel.
+            moves = [section.wiring.index(channel) for channel in array["channels"]]
+            if errors := keys.get("calibration"):
+                keys["calibration"] = {key: [v[i] for i in moves] for key, v in errors.items()}
+        else:
+            continue
+        changed = True
+    for key, channels in (("leave_out_channels", left_out), ("inverted_channels", inverted)):
+        array.pop(key, None)
+        if channels:
+            array[key] = sorted(channels)
+    return keys if changed and len(section.wiring) - len(left_out) >= 2 else None
+
+
+def calibrated(keys: Keys, calibration: Calibration) -> Keys:
+    """The new values replace all earlier ones, inverted channels among them."""
+    keys, section = _self_contained(keys)
+    keys["array"].pop("inverted_channels", None)
+    keys["calibration"] = {}
+    for key, values in asdict(calibration).items():
+        by_sensor = dict(zip(section.kept, values, strict=True))
+        column = [
+            round(by_sensor.get(i, 0), _DIGITS[key]) + 0.0 for i in range(len(section.wiring))
+        ]
+        if any(column) or key == "gain_db":
+            keys["calibration"][key] = column
+    return keys
+
+
+def _self_contained(keys: Keys) -> tuple[Keys, ArraySection]:
+    """A copy that refers to no other file, so that it can be saved anywhere."""
+    section = validate_plain(keys["array"], ArraySection)
+    array = dict(keys["array"])
+    if array.pop("geometry_file", None):
+        array = {"positions_m": section.positions} | array
+        if section.channel_map:
+            array["channels"] = section.channel_map
+    return {"version": FORMAT_VERSION} | keys | {"array": array}, section
