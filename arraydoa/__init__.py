@@ -13,7 +13,10 @@ _HOMES = {
     "PlanarArray": "geometry.arrays",
     "Record": "records",
     "SensorArray": "geometry.arrays",
+    "Separator": "separation.separator",
+    "SimulatedStream": "inputs.simulation.stream",
     "Source": "records",
+    "load_scene": "config.scene",
     "ULA": "geometry.arrays",
     "aic_count": "estimation.order",
     "deterministic_crb_deg": "estimation.bounds",
@@ -26,6 +29,7 @@ __all__ = sorted([*_HOMES, *_PACKAGES])
 if TYPE_CHECKING:
     from arraydoa import sparse as sparse
     from arraydoa import theory as theory
+    from arraydoa.config.scene import load_scene as load_scene
     from arraydoa.errors import ArraydoaError as ArraydoaError
     from arraydoa.errors import ArraydoaWarning as ArraydoaWarning
     from arraydoa.estimation.bounds import deterministic_crb_deg as deterministic_crb_deg
@@ -36,8 +40,10 @@ if TYPE_CHECKING:
     from arraydoa.geometry.arrays import LinearArray as LinearArray
     from arraydoa.geometry.arrays import PlanarArray as PlanarArray
     from arraydoa.geometry.arrays import SensorArray as SensorArray
+    from arraydoa.inputs.simulation.stream import SimulatedStream as SimulatedStream
     from arraydoa.records import Record as Record
     from arraydoa.records import Source as Source
+    from arraydoa.separation.separator import Separator as Separator
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,1 @@
+"""From tracks and samples to the sound of each source."""
