@@ -7,9 +7,9 @@ All is in plain floats, degrees and seconds, since NumPy costs more than it save
 from math import exp, sqrt, tau
 
 # A source stands, or keeps moving, for about this long at a time.
-_MODE_LIFE_S = 10.0
+_MODE_LIFE_S = 20.0
 # The time in which a moving source's speed changes by as much as its typical speed.
-_TURN_S = 5.0
+_TURN_S = 20.0
 # A source that stands still sways by about half a degree in a second.
 _SWAY_DEG2_S = 0.25
 _LEAST_SHARE = 1e-4
@@ -73,6 +73,15 @@ class Motion:
         self._moving_variance -= weight * spread * spread
         self._covariance -= weight * spread * covariance
         self._speed_variance -= weight * covariance * covariance
+        self._combine()
+
+    def loosen(self, error_deg: float, span_s: float) -> None:
+        """Allow that the source changed its speed `span_s` ago, and so got that far away."""
+        speed_deg_s = error_deg / span_s if self._speed_prior else 0.0
+        self._moving_share = max(self._moving_share, 0.5)
+        self._moving_variance += error_deg * error_deg
+        self._covariance += 0.5 * error_deg * speed_deg_s
+        self._speed_variance += speed_deg_s * speed_deg_s
         self._combine()
 
     def mirror(self, axis_deg: float) -> None:

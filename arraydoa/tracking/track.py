@@ -13,6 +13,9 @@ _OUTLIER_REACH = 3.0
 # A line measures cos(azimuth), so scatter grows as 1 / sin(azimuth), until end-fire bounds it.
 _LEAST_SINE = 0.4
 _SCATTER_LEARNING_RATE = 0.1
+# Outliers fall to either side. This many in a row on one side mean a start, a stop or a turn.
+_MANOEUVRE_RUN = 2
+_SURPRISE_STDS = 2.0
 _LEAST_VARIANCE_DEG2 = 1e-10
 _MOST_VARIANCE_DEG2 = 90.0**2
 
@@ -36,6 +39,8 @@ class Track:
         self._circular = circular
         self._latest = detection
         self._first = True
+        self._run = 0
+        self._run_s = 0.0
         self._scatter_deg = settings.scatter_deg
         self._learnt_variance = settings.scatter_deg**2
         variance = _own_variance(detection) + self._learnt_variance
@@ -54,6 +59,7 @@ class Track:
         return reach / max(sin(radians(self.motion.azimuth_deg)), _LEAST_SINE)
 
     def predict(self, step_s: float) -> None:
+        self._run_s += step_s
         self.motion.predict(step_s)
         self._fold()
 
@@ -69,6 +75,7 @@ class Track:
         """Take in a detection, which a neighbour may have pulled aside by `blur_deg`."""
         error = self.offset_deg(detection.azimuth_deg)
         variance = _own_variance(detection) + blur_deg * blur_deg
+        self._watch_for_manoeuvre(error, variance)
         surplus = min(error * error, self.reach_deg**2) - self.motion.variance - variance
         other_density = stray_density + self._outlier_density(error, variance)
         self.motion.correct(error, variance + self._learnt_variance, other_density)
@@ -90,6 +97,19 @@ class Track:
             ambiguous=latest.ambiguous,
             held=held,
         )
+
+    def _watch_for_manoeuvre(self, error_deg: float, variance: float) -> None:
+        expected_deg = sqrt(variance + self._learnt_variance)
+        side = 1 if error_deg > 0 else -1
+        if abs(error_deg) < _SURPRISE_STDS * expected_deg:
+            self._run, self._run_s = 0, 0.0
+        elif self._run * side < 0:
+            self._run = side
+        else:
+            self._run += side
+            if abs(self._run) >= _MANOEUVRE_RUN:
+                self.motion.loosen(error_deg, self._run_s)
+                self._run, self._run_s = 0, 0.0
 
     def _outlier_density(self, error_deg: float, variance: float) -> float:
         return _OUTLIER_SHARE * normal_density(error_deg, variance + self.reach_deg**2)
