@@ -80,16 +80,6 @@ def format_of(path: Path) -> type[JsonLines] | type[Csv]:
     return Csv if suffix == ".csv" else JsonLines
 
 
-def is_result_csv(path: Path) -> bool:
-    """Whether arraydoa wrote this table, which must then not be taken for snapshots."""
-    start = ",".join(CSV_COLUMNS[:3]).encode()
-    try:
-        with path.open("rb") as table:
-            return table.read(len(start)) == start
-    except OSError:
-        return False
-
-
 def record_fields(record: Record) -> Fields:
     fields: Fields = {
         "time_s": round(float(record.time_s), 9),

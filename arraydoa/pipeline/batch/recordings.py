@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from arraydoa.errors import ArraydoaError, warn
-from arraydoa.inputs.files import companion_files, is_recording
-from arraydoa.outputs.formats import is_result_csv
+from arraydoa.inputs.files import is_recording
 
 TRACK_FILES = "track_*.wav"
 
@@ -48,8 +47,6 @@ def find_recordings(
             groups[files[0]] = tuple(files)
         else:
             groups[argument] = (argument,)
-    if mono_files:
-        _warn_of_alphabetical_order(files)
 
     places: dict[Path, Path] = {}
     for place in groups:
@@ -72,12 +69,8 @@ def _search(folder: Path, separate: Path | None) -> list[Path]:
         path
         for path in _walk(folder, set())
         if is_recording(path)
-        and not (path.suffix.lower() == ".csv" and is_result_csv(path))
         and not (path.match(TRACK_FILES) and tracks_folder in absolute(path).parents)
     ]
-    # A SigMF collection stands for the recordings that it lists.
-    parts = {part for path in found for part in companion_files(path) if part != path}
-    found = [path for path in found if path not in parts]
     if not found:
         raise ArraydoaError(f"the folder {folder} holds no recordings")
     return found
@@ -101,14 +94,6 @@ def _natural_order(path: Path) -> tuple[list[str | int], str]:
     """mic2 before mic10."""
     pieces = re.split(r"([0-9]+)", str(path).casefold())
     return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], str(path)
-
-
-def _warn_of_alphabetical_order(files: list[Path]) -> None:
-    if files == sorted(files, key=str) != sorted(files, key=_natural_order):
-        warn(
-            f"the files are taken in the order given ({', '.join(path.name for path in files)}), "
-            "which is not that of their numbers; give their folder to have them sorted by number"
-        )
 
 
 def _labels(places: list[Path], arguments: list[Path]) -> list[str]:
