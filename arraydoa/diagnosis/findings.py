@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraydoa.diagnosis.measurement import Measurement
-from arraydoa.diagnosis.wiring import FieldModel, Indices
+from arraydoa.diagnosis.wiring import FieldModel, Fit, Indices
 
 FaultKind = Literal["silent", "invalid", "dead", "clipped", "duplicated", "inverted", "order"]
 
-MOST_SENSORS_ORDERED = 32
+_MOST_SENSORS_ORDERED = 32
 _MOST_SENSORS_FITTED = 64
 _DEAD_DB = -30.0
 # A sensor may sit in the null of two coherent waves, so snapshots need more evidence than a level.
@@ -29,12 +29,12 @@ _NOISELESS = 1e-10
 # A tone fits many wirings, so audio must be coherent over more bins than a few tones fill.
 _FEWEST_BINS = 24
 _INVERTED_BALANCE = -0.15
-# Another order must explain this much more of the coherence; twice that for three sensors,
-# where only delays speak.
-_ORDER_GAIN = 0.1
+# Another order must explain this much more of the coherence. Where only delays speak for it, it
+# must do better than a skew of half a sample could, on the pairs that it changes.
+_ORDER_GAIN, _DELAYS_ONLY_GAIN = 0.1, 0.25
 # One frequency says far less, so there the change must turn a poor fit into a near-perfect one.
-_NARROWBAND_GAIN, _NARROWBAND_MISFIT = 0.3, 0.02
-_ONE_WAVE_SHARE, _EVEN_LEVELS_DB = 0.9, 6.0
+_NARROWBAND_GAIN, _NARROWBAND_MISFIT = 0.3, 0.01
+_ONE_WAVE_SHARE, _EVEN_LEVELS_DB = 0.9, 3.0
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ class Diagnosis:
     untested: str | None = None
 
 
-def diagnose(measured: Measurement) -> Diagnosis:
+def diagnose(measured: Measurement, *, most_ordered: int = _MOST_SENSORS_ORDERED) -> Diagnosis:
+    """The search for a better order is slow for more than `most_ordered` sensors."""
     faults = _invalid(measured)
     if not measured.power.any():
         silent = Fault("silent", (), "all channels are silent")
@@ -71,7 +72,8 @@ def diagnose(measured: Measurement) -> Diagnosis:
     alive = _without(measured, faults)
     faults += _clipped(measured, alive) + _duplicated(measured, coherence, alive)
     sound = _without(measured, faults)
-    wiring = (_audio_wiring if measured.is_audio else _snapshot_wiring)(measured, coherence, sound)
+    test_wiring = _audio_wiring if measured.is_audio else _snapshot_wiring
+    wiring = test_wiring(measured, coherence, sound, most_ordered)
     return Diagnosis((*faults, *wiring.faults), wiring.untested)
 
 
@@ -103,7 +105,7 @@ def _dead(measured: Measurement, coherence: NDArray[np.complex128]) -> list[Faul
     if measured.is_audio:
         dead = deaf | (below_db < _DEAD_DB)
     else:
-        others_even = np.ptp(below_db[~deaf]) < 2 * _EVEN_LEVELS_DB if deaf.any() else False
+        others_even = np.ptp(below_db[~deaf]) < -_DEAD_SNAPSHOTS_DB if deaf.any() else False
         dead = deaf & others_even & (below_db < _DEAD_SNAPSHOTS_DB)
     faults = []
     for sensor in np.flatnonzero(dead | (measured.power == 0)):
@@ -178,7 +180,7 @@ def _model(
 
 
 def _audio_wiring(
-    measured: Measurement, coherence: NDArray[np.complex128], sensors: Indices
+    measured: Measurement, coherence: NDArray[np.complex128], sensors: Indices, most_ordered: int
 ) -> Diagnosis:
     if not 2 <= len(sensors) <= _MOST_SENSORS_FITTED:
         return Diagnosis((), f"that takes from 2 to {_MOST_SENSORS_FITTED} working microphones")
@@ -191,14 +193,24 @@ def _audio_wiring(
     inverted = _inverted(model)
     model.invert(inverted)
     faults = _inverted_faults(measured, sensors[inverted], len(sensors))
-    if len(sensors) > MOST_SENSORS_ORDERED:
-        return Diagnosis(faults, f"the order is tested up to {MOST_SENSORS_ORDERED} microphones")
+    if len(sensors) > most_ordered:
+        return Diagnosis(faults, f"the order is tested up to {most_ordered} microphones")
     if _clipped(measured, sensors):
         return Diagnosis(faults, "clipping hides the order")
-    best = model.best_fit()
-    if best.cost < model.fit().cost - _ORDER_GAIN * (1 if len(sensors) > 3 else 2):
-        faults += (_order_fault(measured, sensors[best.order]),)
+    given = model.fit()
+    if given.cost > model.lowest_cost + _ORDER_GAIN:
+        best = model.best_fit()
+        if given.cost - best.cost > _gain_needed(given, best):
+            faults += (_order_fault(measured, sensors[best.order]),)
     return Diagnosis(faults)
+
+
+def _gain_needed(given: Fit, best: Fit) -> float:
+    if best.misfit - best.cost > given.misfit - given.cost + _ORDER_GAIN / 10:
+        return _ORDER_GAIN
+    sensors, unmoved = len(given.order), int(np.count_nonzero(best.order == given.order))
+    changed_share = 1 - unmoved * (unmoved - 1) / (sensors * (sensors - 1))
+    return max(_ORDER_GAIN, _DELAYS_ONLY_GAIN * changed_share)
 
 
 def _inverted(model: FieldModel) -> Indices:
@@ -214,10 +226,10 @@ def _inverted(model: FieldModel) -> Indices:
 
 
 def _snapshot_wiring(
-    measured: Measurement, coherence: NDArray[np.complex128], sensors: Indices
+    measured: Measurement, coherence: NDArray[np.complex128], sensors: Indices, most_ordered: int
 ) -> Diagnosis:
-    if not 4 <= len(sensors) <= MOST_SENSORS_ORDERED:
-        return Diagnosis((), f"that takes from 4 to {MOST_SENSORS_ORDERED} working sensors")
+    if not 4 <= len(sensors) <= most_ordered:
+        return Diagnosis((), f"that takes from 4 to {most_ordered} working sensors")
     sizes = np.abs(coherence[0][np.ix_(sensors, sensors)])[np.triu_indices(len(sensors), 1)]
     one_wave = sizes.min() > _ONE_WAVE_SHARE * sizes.max() and sizes.min() > _SHARED
     even = np.ptp(_levels_db(measured)[sensors]) < _EVEN_LEVELS_DB

@@ -84,6 +84,7 @@ class FieldModel:
         telling = len(wavenumbers) > 1 and len(positions) > 3 and scale > 0
         self._nearness = nearness / scale if telling else 0 * nearness
         self._weight = _AGREEMENT_WEIGHT * min(1, spread / _TELLING_SPREAD)
+        self.lowest_cost = -self._weight if telling else 0.0
 
     def invert(self, channels: Indices) -> None:
         for table in (self.correlations, self._diffuse):

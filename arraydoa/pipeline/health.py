@@ -13,6 +13,7 @@ _LOOK_S = 3.0
 _LOOK_SNAPSHOTS = 4096
 # In looks. The pause doubles up to this, so a long stream costs a twentieth of a constant watch.
 _LONGEST_PAUSE = 19
+_MOST_SENSORS_ORDERED = 16
 _ADVICE = {
     "clipped": "lower the gain",
     "dead": "leave it out with --leave-out {0}",
@@ -60,7 +61,7 @@ class HealthWatch:
         self._frames_to_skip = self._pause * self._look_frames
         self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
         by_kind: dict[str, list[Fault]] = {}
-        for fault in diagnose(measured).faults:
+        for fault in diagnose(measured, most_ordered=_MOST_SENSORS_ORDERED).faults:
             subject = (fault.kind, None if fault.kind == "order" else frozenset(fault.channels))
             if fault.kind in _ADVICE and subject not in self._told:
                 self._told.add(subject)
