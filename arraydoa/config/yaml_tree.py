@@ -26,6 +26,7 @@ _NOTHING = ("", "~", "null")
 _INFINITIES = {".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf}
 _CURLY_QUOTES = "\u201c\u201d\u201e\u2018\u2019\u00ab\u00bb"
 _UNIT_ENDINGS = ("_m", "_wavelengths", "_deg", "_hz", "_db", "_s")
+_MARKDOWN_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _KEY_WITHOUT_SPACE = re.compile(r"^( *(?:- +)?[A-Za-z_]\w+):(?=[^\s:])", re.MULTILINE)
 
 
@@ -61,7 +62,7 @@ class Node:
 
 
 def parse(text: str) -> Node:
-    text = _KEY_WITHOUT_SPACE.sub(r"\1: ", text)
+    text = _KEY_WITHOUT_SPACE.sub(r"\1: ", _MARKDOWN_FENCE.sub("", text))
     try:
         documents = _Builder(yaml.parse(text, Loader=_LOADER)).documents()
     except yaml.MarkedYAMLError as error:
@@ -72,7 +73,11 @@ def parse(text: str) -> Node:
         raise LineError(line, "this is not text; a set-up is a YAML file") from None
     if len(documents) > 1:
         raise LineError(documents[1].line, "a second document starts here; remove the --- above")
-    return documents[0] if documents else Node({}, 1)
+    if not documents:
+        raise LineError(
+            1, "the file is empty; `arraydoa presets --out NEW.yaml` writes one to edit"
+        )
+    return documents[0]
 
 
 class _Builder:
