@@ -167,6 +167,7 @@ def test_scale_silence_and_empty_bins(method):
         scaled = data._replace(matrices=gain * data.matrices)
         assert found(method, scaled, array, 1) == pytest.approx([66.6], abs=0.01)
     assert not len(found(method, data._replace(matrices=0 * data.matrices), array, 1))
+    assert not len(found(method, data._replace(matrices=np.eye(4) * data.matrices), array, 1))
     assert not len(found(method, data, array, 0))
 
 

@@ -83,7 +83,8 @@ def locate(
     power = spectra.traces(data.matrices).sum()
     if not np.isfinite(data.matrices).all():
         raise ArraydoaError("the covariances hold NaN or infinite values")
-    if power <= 0:
+    # Silence, or sensors that share nothing, point nowhere.
+    if power <= 0 or not np.triu(data.matrices, 1).any():
         return Peaks(np.empty(0), scan.grid_deg, np.zeros_like(scan.grid_deg))
     matrices = data.matrices / power
     snapshots = float(data.snapshots.mean())
