@@ -31,10 +31,10 @@ class Source:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Spectrum:
-    """Power against direction, for display. Azimuths ascend but are not evenly spaced.
+    """Power against direction, for display.
 
     Attributes:
-        azimuth_deg: The grid. It follows the field of view, so it may pass below 0 or above 360.
+        azimuth_deg: Even steps across the field of view, which may pass below 0 or above 360.
         sparse: The method's own spectrum (row norms of X for P-BPDN), scaled to a peak of 1.
         spatial: The share of the power that a beam steered there collects, from 0 to 1.
     """

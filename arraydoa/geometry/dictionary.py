@@ -44,8 +44,8 @@ def ula_dictionary(sensors: int, grid_points: int) -> Dictionary:
 def array_dictionary(array: SensorArray, grid_points: int) -> Dictionary:
     """The dictionary of any array, at its carrier, over its field of view."""
     wavenumbers = np.array([array.carrier_wavenumber])
-    grid, cell = even_grid(array, grid_points)
-    A, B, kappa = stacked_atoms(array, wavenumbers, grid, np.ones_like(grid))
+    grid, cell = even_grid(coordinate_limits(array, array.field_of_view_deg), grid_points)
+    A, B, kappa = stacked_atoms(array, wavenumbers, np.array([grid, np.ones_like(grid)]))
     if array.conjugate:
         A, B = A.conj(), B.conj()
     for values in (A, B, grid):
@@ -53,20 +53,20 @@ def array_dictionary(array: SensorArray, grid_points: int) -> Dictionary:
     return Dictionary(A[0].T, B[0].T, grid, kappa, kappa * cell / 2)
 
 
-def coordinate_limits(array: SensorArray) -> tuple[float, float]:
-    """The field of view, in the coordinate of the grid."""
-    low, high = map(math.radians, array.field_of_view_deg)
+def coordinate_limits(array: SensorArray, view_deg: tuple[float, float]) -> tuple[float, float]:
+    """A span of azimuths, in the coordinate of the grid."""
+    low, high = map(math.radians, view_deg)
     return (math.cos(high), math.cos(low)) if array.is_linear else (low, high)
 
 
-def even_grid(array: SensorArray, grid_points: int) -> tuple[Reals, float]:
-    """The centres and the width of equal cells across the field of view."""
+def even_grid(limits: tuple[float, float], grid_points: int) -> tuple[Reals, float]:
+    """The centres and the width of equal cells between the limits."""
     if not isinstance(grid_points, Integral) or not 2 <= grid_points <= MAX_GRID_POINTS:
         raise ArraydoaError(
             f"the grid needs from 2 to {MAX_GRID_POINTS} points, not {grid_points}; check "
             "grid_points, and that the spacing and the frequency are in the right units"
         )
-    low, high = coordinate_limits(array)
+    low, high = limits
     cell = (high - low) / grid_points
     return low + (np.arange(grid_points) + 0.5) * cell, cell
 
@@ -78,21 +78,20 @@ def slope_norm(array: SensorArray, wavenumber: float) -> float:
 
 
 def stacked_atoms(
-    array: SensorArray, wavenumbers: Reals, coordinates: Reals, reaches: Reals
+    array: SensorArray, wavenumbers: Reals, directions: Reals
 ) -> tuple[Complexes, Complexes, float]:
     """A and B as (bins, atoms, sensors), and kappa.
 
     B is divided by the kappa of the highest bin throughout, so one beta means one offset in all.
     """
-    if len(wavenumbers) * len(coordinates) * array.sensors > MAX_DICTIONARY_ENTRIES:
+    atoms = directions.shape[1]
+    if len(wavenumbers) * atoms * array.sensors > MAX_DICTIONARY_ENTRIES:
         raise ArraydoaError(
-            f"a dictionary of {len(wavenumbers)} bins, {len(coordinates)} directions and "
+            f"a dictionary of {len(wavenumbers)} bins, {atoms} directions and "
             f"{array.sensors} sensors is too large; narrow the band or the field of view, "
             "or use fewer grid points"
         )
-    A, slopes = steering_and_slopes(
-        np.array(array.centred_positions), array.is_linear, wavenumbers, coordinates, reaches
-    )
+    positions = np.array(array.centred_positions)
+    rows = steering_and_slopes(positions, array.is_linear, wavenumbers, directions, 2, 0)
     kappa = slope_norm(array, float(wavenumbers[-1]))
-    slopes /= kappa
-    return A, slopes, kappa
+    return rows[:, :atoms].copy(), rows[:, atoms:] / kappa, kappa

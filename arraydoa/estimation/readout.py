@@ -1,0 +1,102 @@
+"""From fitted directions to results: angles, errors, powers, ambiguity and spectra."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from arraydoa.estimation.peaks import SparsePeaks
+from arraydoa.estimation.search_space import SearchSpace
+from arraydoa.geometry.kernels.steering import steering_and_slopes
+from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.records import Source, Spectrum
+
+_Z_95 = 1.96
+# The standard deviation of a guess: no error is stated larger.
+_GUESS_DEG = 180 / math.sqrt(3)
+# A second lobe this near the height of the first is within reach of small errors in the array.
+_RIVAL_LOBE = 0.95
+
+
+def steering_rows(space: SearchSpace, wavenumbers: Reals, directions: Reals) -> Complexes:
+    """(bins, directions, sensors), of unit norm."""
+    directions = np.ascontiguousarray(directions)
+    return steering_and_slopes(space.positions, space.linear, wavenumbers, directions, 1, 0)
+
+
+def unmixing(steering: Complexes, ridge: float) -> Complexes:
+    """Rows that take the sensors to each source's amplitude, by least squares with a ridge."""
+    conjugate = steering.conj()
+    gram = conjugate @ steering.swapaxes(-1, -2) + ridge * np.eye(steering.shape[-2])
+    return np.linalg.solve(gram, conjugate)
+
+
+def make_sources(
+    space: SearchSpace,
+    coordinates: Sequence[float],
+    variances: Sequence[float],
+    powers_db: Sequence[float],
+    rivalled: Sequence[bool],
+) -> tuple[Source, ...]:
+    """Those in the field of view, strongest first."""
+    sources = []
+    for coordinate, variance, power_db, rival in zip(
+        coordinates, variances, powers_db, rivalled, strict=True
+    ):
+        margin = _Z_95 * math.sqrt(variance)
+        aliases = space.aliases(coordinate, min(margin, space.beamwidth / 2))
+        if not aliases:
+            continue
+        coordinate = min(max(aliases[0], space.view[0]), space.view[1])
+        azimuth_deg = space.azimuth_deg(coordinate)
+        if space.linear:
+            # Near end-fire the arc cosine is far from straight: take the interval's longer side.
+            ends_deg = (space.azimuth_deg(coordinate + side) for side in (-margin, margin))
+            std_deg = max(abs(end_deg - azimuth_deg) for end_deg in ends_deg) / _Z_95
+        else:
+            std_deg = min(math.degrees(margin) / _Z_95, _GUESS_DEG)
+        sources.append(
+            Source(
+                azimuth_deg,
+                max(std_deg, 1e-9),
+                power_db,
+                90 - azimuth_deg if space.linear else None,
+                ambiguous=rival or len(aliases) > 1,
+            )
+        )
+    return tuple(sorted(sources, key=lambda source: -source.power_db))
+
+
+def has_rival_lobe(space: SearchSpace, wavenumbers: Reals, direction: Reals, shares: Reals) -> bool:
+    """Whether a source, spread over the bins in these shares, fits elsewhere in the view too."""
+    unaliased = wavenumbers * space.array.smallest_spacing <= math.pi
+    if space.period < math.inf or shares[unaliased].sum() > 0.5:
+        return False
+    used = shares > 0.01 * shares.max()
+    count = max(2, math.ceil((space.view[1] - space.view[0]) * space.kappa * 8))
+    scan = np.array([np.linspace(*space.view, count), np.full(count, direction[1])])
+    rows = steering_rows(space, wavenumbers[used], np.column_stack([direction, scan]))
+    overlaps = np.abs(rows[:, 1:] @ rows[:, 0, :, None].conj())[:, :, 0] ** 2
+    pattern = shares[used] @ overlaps / shares[used].sum()
+    gaps = scan[0] - direction[0]
+    gaps = np.abs(gaps if space.linear else (gaps + math.pi) % (2 * math.pi) - math.pi)
+    main_lobe = gaps[pattern < 0.7].min(initial=math.inf)
+    return bool(np.any(pattern[gaps > main_lobe] > _RIVAL_LOBE))
+
+
+def sparse_spectrum(space: SearchSpace, peaks: SparsePeaks) -> Reals:
+    """The row norms, each at the display point nearest to its cell's offset."""
+    grid_deg = space.display_deg
+    values = np.zeros(len(grid_deg))
+    for coordinate, norm in zip(peaks.cells[0].tolist(), peaks.norms.tolist(), strict=True):
+        for alias in space.aliases(coordinate):
+            azimuth_deg = space.azimuth_deg(alias) if space.linear else math.degrees(alias)
+            values[round((azimuth_deg - grid_deg[0]) / (grid_deg[1] - grid_deg[0]))] += norm
+    return values
+
+
+def make_spectrum(space: SearchSpace, own: Reals, Y: Complexes) -> Spectrum:
+    """`own` is the method's spectrum on the display grid, and Y has norm 1."""
+    beams = (Y.astype(np.complex64) @ space.display_beams).reshape(-1, len(own))
+    spatial = np.minimum((beams.real**2 + beams.imag**2).sum(axis=0, dtype=float), 1)
+    return Spectrum(space.display_deg, own / (own.max() or 1), spatial)

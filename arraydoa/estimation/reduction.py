@@ -1,0 +1,73 @@
+"""The SVD reduction of narrowband snapshots, and their noise level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from arraydoa.ndarrays import Complexes
+
+# Below this share of the total, power is rounding error or the ridge of the fit.
+LEAST_POWER = 1e-12
+# The 99.9 % point of the Tracy-Widom law for complex data.
+_TRACY_WIDOM_LIMIT = 1.3
+# Real receivers differ in their noise, which spreads the eigenvalues however long one averages.
+_NOISE_SPREAD = 1.3
+# So few eigenvalues cannot show where the sources end and the noise begins.
+_FEW_COLUMNS = 8
+
+
+class Reduced(NamedTuple):
+    """Snapshots of total power 1, cut down to the few columns that hold the sources.
+
+    Attributes:
+        Y: (1, columns, sensors), of norm 1.
+        energy: What the squared norm of Y was before that scaling.
+        rank: How many columns stand above the noise.
+        noise: The noise power at one sensor; None where the eigenvalues cannot tell it.
+        modes: (all columns, sensors), eigenvectors times the roots of their eigenvalues.
+    """
+
+    Y: Complexes
+    energy: float
+    rank: int
+    noise: float | None
+    modes: Complexes
+
+
+def reduce_snapshots(modes: Complexes, powers: list[float], snapshots: float, wanted: int) -> Reduced:
+    """Keep the leading modes, whose squared norms are `powers`; at least `wanted` if they exist.
+
+    Where the noise is known, each mode is shrunk by (power - noise) / power. These are the
+    weights of weighted subspace fitting, with which least squares reaches the Cramér-Rao bound.
+    """
+    sensors = modes.shape[1]
+    rank = _signal_rank(powers, max(sensors, snapshots))
+    if snapshots < 2 * sensors:
+        usable = sum(power > LEAST_POWER for power in powers)
+        columns = min(usable, max(rank + 1, wanted, _FEW_COLUMNS))
+        energy = sum(powers[:columns])
+        return Reduced(modes[None, :columns] / math.sqrt(energy), energy, columns, None, modes)
+    signal = min(max(rank, wanted), sensors - 1)
+    noise = max(sum(powers[signal:]) / (sensors - signal), LEAST_POWER)
+    kept = [power for power in powers[: max(signal, rank + (not wanted))] if power > noise]
+    shrink = [1 - noise / power for power in kept] or [1.0]
+    energy = sum(factor**2 * power for factor, power in zip(shrink, powers, strict=False))
+    Y = modes[: len(shrink)] * (np.array(shrink)[:, None] / math.sqrt(energy))
+    return Reduced(Y[None], energy, rank, noise, modes)
+
+
+def _signal_rank(powers: list[float], observations: float) -> int:
+    """The last eigenvalue that is too large to be the first of white noise (Kritchman, Nadler)."""
+    below = 0.0
+    for index in range(len(powers) - 1, 0, -1):
+        below += max(powers[index], LEAST_POWER)
+        count = len(powers) - index
+        left, right = math.sqrt(count + 1), math.sqrt(max(observations - index + 1, 1))
+        spread = (left + right) * (1 / left + 1 / right) ** (1 / 3)
+        edge = ((left + right) ** 2 + _TRACY_WIDOM_LIMIT * spread) / right**2
+        # Had this eigenvalue been noise, the mean of those below it would be a little low.
+        noise = below / count / max(1 - (edge - 1) / (2 * count), 0.5)
+        if powers[index - 1] > max(edge, _NOISE_SPREAD) * noise:
+            return index
+    return 0

@@ -1,0 +1,45 @@
+"""The options of one estimator, checked once."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+
+from arraydoa.errors import ArraydoaError
+from arraydoa.estimation.methods import METHODS, SPARSE_METHODS
+from arraydoa.sparse.joint import check_solver
+
+
+@dataclass(frozen=True)
+class EstimatorSettings:
+    """See `arraydoa.estimate` for what each means."""
+
+    method: str = "pbpdn"
+    sources: int | None = None
+    refine: bool = True
+    grid_points: int | None = None
+    epsilon: float | None = None
+    solver: str = "compiled"
+    sensitivity_db: float = 0.0
+    smoothing: int | None = None
+
+    def check(self, sensors: int) -> None:
+        if self.method not in METHODS:
+            raise ArraydoaError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
+        check_solver(self.solver)
+        if self.sources is not None:
+            if not isinstance(self.sources, Integral) or self.sources < 0:
+                raise ArraydoaError(f"sources must be a whole number from 0, not {self.sources!r}")
+            if self.sources >= sensors:
+                raise ArraydoaError(
+                    f"{sensors} sensors can find at most {sensors - 1} source(s), not "
+                    f"{self.sources}; ask for fewer, or leave the count to the data"
+                )
+        if self.epsilon is not None and not 0 <= self.epsilon < math.inf:
+            raise ArraydoaError(f"epsilon must be 0 or more, not {self.epsilon}")
+        if not abs(self.sensitivity_db) <= 20:
+            raise ArraydoaError(f"sensitivity_db must be from -20 to 20, not {self.sensitivity_db}")
+        sparse = self.method in SPARSE_METHODS
+        if sparse and self.smoothing is not None:
+            raise ArraydoaError(f"{self.method} needs no smoothing, even for coherent sources")
+        if not sparse and self.epsilon is not None:
+            raise ArraydoaError(f"{self.method} has no epsilon; leave it out")
