@@ -10,23 +10,41 @@ _HOMES = {
     "ArraydoaError": "errors",
     "ArraydoaWarning": "errors",
     "LinearArray": "geometry.arrays",
+    "Pipeline": "pipeline.pipeline",
     "PlanarArray": "geometry.arrays",
     "Record": "records",
     "SensorArray": "geometry.arrays",
     "Separator": "separation.separator",
+    "Setup": "config.setup",
     "SimulatedStream": "inputs.simulation.stream",
     "Source": "records",
-    "load_scene": "config.scene",
     "ULA": "geometry.arrays",
     "aic_count": "estimation.order",
+    "analyze": "pipeline.offline",
+    "array_dictionary": "geometry.dictionary",
     "deterministic_crb_deg": "estimation.bounds",
+    "estimate": "estimation.estimate",
+    "estimate_from_covariance": "estimation.estimate",
+    "load_scene": "config.scene",
+    "load_setup": "config.loading",
     "mdl_count": "estimation.order",
+    "pbpdn": "sparse.pbpdn",
     "stochastic_crb_deg": "estimation.bounds",
+    "ula_dictionary": "geometry.dictionary",
 }
 _PACKAGES = ("sparse", "theory")
 __all__ = sorted([*_HOMES, *_PACKAGES])
 
 if TYPE_CHECKING:
+    from arraydoa.pipeline.pipeline import Pipeline as Pipeline
+    from arraydoa.pipeline.offline import analyze as analyze
+    from arraydoa.estimation.estimate import estimate as estimate
+    from arraydoa.estimation.estimate import estimate_from_covariance as estimate_from_covariance
+    from arraydoa.config.loading import load_setup as load_setup
+    from arraydoa.sparse.pbpdn import pbpdn as pbpdn
+    from arraydoa.geometry.dictionary import ula_dictionary as ula_dictionary
+    from arraydoa.geometry.dictionary import array_dictionary as array_dictionary
+    from arraydoa.config.setup import Setup as Setup
     from arraydoa import sparse as sparse
     from arraydoa import theory as theory
     from arraydoa.config.scene import load_scene as load_scene

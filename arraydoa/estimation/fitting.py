@@ -83,10 +83,22 @@ class Fitter(NamedTuple):
         np.clip(start[0], *space.limits[0], out=start[0])
         return self.fit(start)
 
-    def _gains(self, pool: Reals, fitted: int) -> Reals:
-        space, size = self.space, pool.shape[1]
-        products = project_out(
-            space.positions, space.linear, self.wavenumbers, self.Y, self.stiffness, pool, fitted, 1
+    def band_derivatives(self, fit: Fit) -> tuple[Reals, Reals]:
+        """Each bin's pull on each coordinate, and its curvature there; both (bins, sources)."""
+        size = fit.size
+        products = self._project_out(fit.directions, size, 2)
+        amplitudes = self.stiffness * products[:, 2 * size :, :size]
+        pulls = np.vecdot(products[:, 2 * size :, size : 2 * size], amplitudes, axis=1).real
+        slopes = products.diagonal(0, 1, 2)[:, size : 2 * size].real
+        return pulls, slopes * np.vecdot(amplitudes, amplitudes, axis=1).real
+
+    def _project_out(self, directions: Reals, fitted: int, orders: int) -> Complexes:
+        positions, linear = self.space.positions, self.space.linear
+        return project_out(
+            positions, linear, self.wavenumbers, self.Y, self.stiffness, directions, fitted, orders
         )
+
+    def _gains(self, pool: Reals, fitted: int) -> Reals:
+        size, products = pool.shape[1], self._project_out(pool, fitted, 1)
         room = products.diagonal(0, 1, 2)[:, None, fitted:size].real + 1 / self.stiffness
         return (np.abs(products[:, size:, fitted:size]) ** 2 / room).sum(axis=(0, 1))

@@ -81,6 +81,11 @@ class SearchSpace:
         return np.array([np.cos(azimuth_rad) if self.linear else azimuth_rad, azimuth_rad * 0 + 1])
 
     @cached_property
+    def diffuse_coherence(self) -> Complexes:
+        """(bins, sensors, sensors), of sound that comes equally from everywhere."""
+        return np.sinc(np.multiply.outer(self.wavenumbers, self.array.distances) / np.pi) + 0j
+
+    @cached_property
     def display_deg(self) -> Reals:
         low, high = self.array.field_of_view_deg
         step_deg = min(1.0, max(math.degrees(self.beamwidth) / 4, 0.25))

@@ -50,7 +50,7 @@ def alternate(
     for iteration in range(len(l1_history)):
         # The x-step. rho^2 rises with lam^2, almost linearly: find epsilon by a guarded secant.
         low, high, last_lam, last_rho = 0.0, math.inf, 0.0, 0.0
-        solved, complete = False, False
+        solved, complete, guessed, hasty = False, False, False, True
         for _ in range(200 + 4 * atoms):
             rho = _fit_support(A, B, Y, lam, accuracy, g, beta, X, residual)
             if last_lam > 0 and lam != last_lam:
@@ -61,11 +61,15 @@ def alternate(
             if settled or not complete:
                 _correlate(A, B, beta, residual, correlation)
                 if _admit_violators(correlation, lam * (1 + 10 * accuracy) + 1e-13, g):
-                    low, high, last_lam, complete = 0.0, math.inf, 0.0, False
+                    # A bracket found without looking may be wrong. Drop it once, then always look.
+                    if guessed:
+                        low, high, guessed, hasty = 0.0, math.inf, False, False
+                    last_lam, complete = 0.0, False
                     continue
             if settled:
                 solved = True
                 break
+            guessed = guessed or complete
             if rho > epsilon:
                 high = lam
             else:
@@ -78,7 +82,7 @@ def alternate(
                 wanted = (low + high) / 2
             lam = max(wanted, lam_floor)
             # After a small change the support rarely grows, so look again only at the end.
-            complete = abs(lam - last_lam) < 0.3 * last_lam
+            complete = hasty and abs(lam - last_lam) < 0.3 * last_lam
             for j in range(atoms):
                 g[j] *= last_lam / lam
         l1_norm = 0.0
