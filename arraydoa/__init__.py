@@ -36,32 +36,32 @@ _PACKAGES = ("sparse", "theory")
 __all__ = sorted([*_HOMES, *_PACKAGES])
 
 if TYPE_CHECKING:
-    from arraydoa.pipeline.pipeline import Pipeline as Pipeline
-    from arraydoa.pipeline.offline import analyze as analyze
-    from arraydoa.estimation.estimate import estimate as estimate
-    from arraydoa.estimation.estimate import estimate_from_covariance as estimate_from_covariance
-    from arraydoa.config.loading import load_setup as load_setup
-    from arraydoa.sparse.pbpdn import pbpdn as pbpdn
-    from arraydoa.geometry.dictionary import ula_dictionary as ula_dictionary
-    from arraydoa.geometry.dictionary import array_dictionary as array_dictionary
-    from arraydoa.config.setup import Setup as Setup
     from arraydoa import sparse as sparse
     from arraydoa import theory as theory
+    from arraydoa.config.loading import load_setup as load_setup
     from arraydoa.config.scene import load_scene as load_scene
+    from arraydoa.config.setup import Setup as Setup
     from arraydoa.errors import ArraydoaError as ArraydoaError
     from arraydoa.errors import ArraydoaWarning as ArraydoaWarning
     from arraydoa.estimation.bounds import deterministic_crb_deg as deterministic_crb_deg
     from arraydoa.estimation.bounds import stochastic_crb_deg as stochastic_crb_deg
+    from arraydoa.estimation.estimate import estimate as estimate
+    from arraydoa.estimation.estimate import estimate_from_covariance as estimate_from_covariance
     from arraydoa.estimation.order import aic_count as aic_count
     from arraydoa.estimation.order import mdl_count as mdl_count
     from arraydoa.geometry.arrays import ULA as ULA
     from arraydoa.geometry.arrays import LinearArray as LinearArray
     from arraydoa.geometry.arrays import PlanarArray as PlanarArray
     from arraydoa.geometry.arrays import SensorArray as SensorArray
+    from arraydoa.geometry.dictionary import array_dictionary as array_dictionary
+    from arraydoa.geometry.dictionary import ula_dictionary as ula_dictionary
     from arraydoa.inputs.simulation.stream import SimulatedStream as SimulatedStream
+    from arraydoa.pipeline.offline import analyze as analyze
+    from arraydoa.pipeline.pipeline import Pipeline as Pipeline
     from arraydoa.records import Record as Record
     from arraydoa.records import Source as Source
     from arraydoa.separation.separator import Separator as Separator
+    from arraydoa.sparse.pbpdn import pbpdn as pbpdn
 
 
 def __getattr__(name: str) -> Any:

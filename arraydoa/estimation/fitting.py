@@ -87,10 +87,11 @@ class Fitter(NamedTuple):
         """Each bin's pull on each coordinate, and its curvature there; both (bins, sources)."""
         size = fit.size
         products = self._project_out(fit.directions, size, 2)
-        amplitudes = self.stiffness * products[:, 2 * size :, :size]
-        pulls = np.vecdot(products[:, 2 * size :, size : 2 * size], amplitudes, axis=1).real
+        with_data = products[:, 2 * size :].swapaxes(1, 2)
+        amplitudes = self.stiffness * with_data[:, :size]
+        pulls = np.vecdot(with_data[:, size : 2 * size], amplitudes).real
         slopes = products.diagonal(0, 1, 2)[:, size : 2 * size].real
-        return pulls, slopes * np.vecdot(amplitudes, amplitudes, axis=1).real
+        return pulls, slopes * np.vecdot(amplitudes, amplitudes).real
 
     def _project_out(self, directions: Reals, fitted: int, orders: int) -> Complexes:
         positions, linear = self.space.positions, self.space.linear

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from arraydoa.estimation.counting import SourceCounter, Step
+from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.fitting import NO_SOURCES, Fit, Fitter
-from arraydoa.estimation.other_methods import locate_classically, unrefined
 from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.order import mdl_count
-from arraydoa.estimation.covariances import Covariances
+from arraydoa.estimation.other_methods import locate_classically, unrefined
 from arraydoa.estimation.peaks import SparsePeaks, read_peaks, solve_sparse
 from arraydoa.estimation.readout import (
     has_rival_lobe,
@@ -147,7 +147,11 @@ class NarrowbandProblem:
 
     def _counted(self, peaks: SparsePeaks) -> Fit:
         counter = SourceCounter(
-            self._space, self._snapshots, self._data.rank, self._noise, self._settings.sensitivity_db
+            self._space,
+            self._snapshots,
+            self._data.rank,
+            self._noise,
+            self._settings.sensitivity_db,
         )
         fits = [NO_SOURCES]
         for fit in self._growing_fits(peaks):

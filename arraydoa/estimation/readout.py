@@ -28,7 +28,7 @@ def unmixing(steering: Complexes, ridge: float) -> Complexes:
     """Rows that take the sensors to each source's amplitude, by least squares with a ridge."""
     conjugate = steering.conj()
     gram = conjugate @ steering.swapaxes(-1, -2) + ridge * np.eye(steering.shape[-2])
-    return np.linalg.solve(gram, conjugate)
+    return np.asarray(np.linalg.solve(gram, conjugate), np.complex128)
 
 
 def make_sources(

@@ -35,7 +35,9 @@ class Reduced(NamedTuple):
     modes: Complexes
 
 
-def reduce_snapshots(modes: Complexes, powers: list[float], snapshots: float, wanted: int) -> Reduced:
+def reduce_snapshots(
+    modes: Complexes, powers: list[float], snapshots: float, wanted: int
+) -> Reduced:
     """Keep the leading modes, whose squared norms are `powers`; at least `wanted` if they exist.
 
     Where the noise is known, each mode is shrunk by (power - noise) / power. These are the

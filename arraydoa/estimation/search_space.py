@@ -83,7 +83,8 @@ class SearchSpace:
     @cached_property
     def diffuse_coherence(self) -> Complexes:
         """(bins, sensors, sensors), of sound that comes equally from everywhere."""
-        return np.sinc(np.multiply.outer(self.wavenumbers, self.array.distances) / np.pi) + 0j
+        phases = np.multiply.outer(self.wavenumbers, self.array.distances)
+        return np.sinc(phases / np.pi).astype(np.complex128)
 
     @cached_property
     def display_deg(self) -> Reals:

@@ -75,7 +75,11 @@ class Pipeline:
         return self._analyser.band_hz
 
     def push(
-        self, samples: ArrayLike, *, start_frame: int | None = None, wall_time_s: float | None = None
+        self,
+        samples: ArrayLike,
+        *,
+        start_frame: int | None = None,
+        wall_time_s: float | None = None,
     ) -> list[Record]:
         """Take more samples. They are copied, so the caller may reuse its buffer.
 
