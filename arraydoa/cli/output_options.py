@@ -11,6 +11,7 @@ from arraydoa.errors import ArraydoaError
 from arraydoa.outputs import odas
 from arraydoa.outputs.links import Address
 from arraydoa.pipeline.output_request import OutputRequest
+from arraydoa.separation.beamformers import BEAMFORMERS
 
 
 def _address_option(name: str, text: str, default_port: int | None = None) -> Callable[..., Any]:
@@ -46,7 +47,7 @@ _OPTIONS = {
     ),
     "beamformer": click.option(
         "--beamformer",
-        type=click.Choice(["mvdr", "delay-and-sum"], case_sensitive=False),
+        type=click.Choice(BEAMFORMERS, case_sensitive=False),
         default=OutputRequest.beamformer,
         show_default=True,
         help="The beam for --separate.",

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from arraydoa import __version__
+from arraydoa.config.loading import setup_to_dict
 from arraydoa.config.setup import Setup
 from arraydoa.inputs.stream import StreamInfo
 from arraydoa.outputs.files import refuse_overwriting
@@ -17,6 +18,7 @@ from arraydoa.outputs.odas import OdasTracks
 from arraydoa.outputs.record_files import RecordWriter, finished_file, growing_file, write_stdout
 from arraydoa.outputs.sender import Sender
 from arraydoa.pipeline.drive import Listener
+from arraydoa.separation.writer import TrackAudioWriter
 
 # An older direction would steer a camera or a robot to where the source no longer is.
 LIVE_MAX_AGE_S = 2.0
@@ -24,8 +26,6 @@ LIVE_MAX_AGE_S = 2.0
 
 def describe_run(setup: Setup, info: StreamInfo) -> Fields:
     """What it takes to repeat a run. Its "setup", saved as JSON, is a set-up file."""
-    from arraydoa.config.loading import setup_to_dict
-
     return {
         "format_version": FORMAT_VERSION,
         "arraydoa_version": __version__,
@@ -87,9 +87,9 @@ class OutputRequest:
                 open_file = growing_file if live else finished_file
                 listeners.append(stack.enter_context(open_file(self.out, encoding)))
             if self.separate is not None:
-                from arraydoa.separation.writer import TrackAudioWriter
-
-                writer = TrackAudioWriter(self.separate, setup, info, beamformer=self.beamformer)
+                writer = TrackAudioWriter(
+                    self.separate, setup, info, beamformer=self.beamformer, live=live
+                )
                 listeners.append(stack.enter_context(writer))
             if self.jsonl:
                 listeners.append(stack.enter_context(_to_stdout(lines, live)))

@@ -16,6 +16,7 @@ from arraydoa.outputs.formats import Fields, source_fields
 from arraydoa.outputs.history import History
 from arraydoa.outputs.spans import TrackSpans
 from arraydoa.pipeline.drive import Listener, drive
+from arraydoa.pipeline.health import HealthWatch
 from arraydoa.pipeline.output_request import OutputRequest, describe_run
 from arraydoa.records import Summary
 
@@ -81,8 +82,6 @@ def process_whole(stream: Stream, setup: Setup, listeners: Sequence[Listener]) -
 
 def analyse(job: Job, process: Process = process_whole) -> Fields:
     """Write the job's outputs, and return the fields that --json prints."""
-    from arraydoa.pipeline.health import HealthWatch
-
     with ExitStack() as stack:
         stream = stack.enter_context(
             open_recording(job.paths, sensors=job.setup.sensors, options=job.read_options)

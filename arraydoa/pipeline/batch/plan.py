@@ -10,8 +10,9 @@ from arraydoa.inputs.files import ReadOptions
 from arraydoa.outputs.files import Inputs
 from arraydoa.outputs.formats import format_of
 from arraydoa.pipeline.batch.job import Job, SetupSource
-from arraydoa.pipeline.batch.recordings import TRACK_FILES, Recording
+from arraydoa.pipeline.batch.recordings import Recording
 from arraydoa.pipeline.output_request import OutputRequest
+from arraydoa.separation.writer import TRACK_FILES
 
 NAME = "{name}"
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")

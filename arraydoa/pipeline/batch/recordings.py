@@ -9,8 +9,7 @@ from pathlib import Path
 
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.files import is_recording
-
-TRACK_FILES = "track_*.wav"
+from arraydoa.separation.writer import TRACK_FILES
 
 
 @dataclass(frozen=True)
