@@ -217,4 +217,4 @@ def _listed(key: str, positions: list[Any]) -> NDArray[np.float64]:
     if shapes not in ({()}, {(2,)}, {(3,)}):
         raise ArraydoaError(f"{key} must hold one x value, or one [x, y] pair, for each sensor")
     points = np.array(positions, dtype=float)
-    return drop_height(points) if shapes == {(3,)} else points
+    return drop_height(points, key) if shapes == {(3,)} else points

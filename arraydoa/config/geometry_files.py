@@ -34,12 +34,12 @@ def read_geometry(path: Path) -> dict[str, Any]:
     return document
 
 
-def drop_height(points: NDArray[np.float64]) -> NDArray[np.float64]:
+def drop_height(points: NDArray[np.float64], name: str = "the positions") -> NDArray[np.float64]:
     """[x, y] from [x, y, z] at one height."""
     extent = np.ptp(points, axis=0)
     if extent[2] > _FLATNESS * extent.max():
         raise ArraydoaError(
-            "the positions differ in z, but arrays must lie in the x-y plane; "
+            f"{name} differ in z, but arrays must lie in the x-y plane; "
             "give [x, y] pairs in the array's own plane"
         )
     return points[:, :2]

@@ -181,22 +181,21 @@ def _choose_variable(
     if not arrays:
         raise ArraydoaError(f"{path} holds no matrix of samples: it has {everything}")
     likely = [v for v in arrays if v.is_complex] or arrays
-    likely = [v for v in likely if _could_fit(v, sensors, options)] or likely
+    if fitting := [v for v in likely if _fits(v, sensors, options)]:
+        # A larger matrix may be the data, of another array, and what fits only a steering vector.
+        largest = max(math.prod(v.shape) for v in fitting)
+        larger = [v for v in likely if len(v.axes) > 1 and math.prod(v.shape) > largest]
+        likely = fitting + (larger if options.covariance_snapshots is None else [])
     if len(likely) > 1:
         raise ArraydoaError(f"{path} holds {_listing(likely)}; choose one with --variable")
     return likely[0]
 
 
-def _could_fit(variable: Variable, sensors: int | None, options: ReadOptions) -> bool:
+def _fits(variable: Variable, sensors: int | None, options: ReadOptions) -> bool:
     lengths = [variable.shape[axis] for axis in variable.axes]
     if options.covariance_snapshots is not None:
         return len(lengths) == 2 and lengths[0] == lengths[1]
-    if len(lengths) > 2:
-        # It cannot be read, but it may be the data, so another variable must not stand in for it.
-        return sensors in lengths
-    if sensors is None or sensors == 1:
-        return True
-    return sensors in lengths or (len(lengths) == 2 and max(lengths) >= _SURELY_TIME)
+    return sensors is None or sensors in variable.shape
 
 
 def _listing(things: Sequence[object]) -> str:

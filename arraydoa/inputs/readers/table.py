@@ -40,8 +40,8 @@ def read_table(path: Path, contents: Contents) -> None:
         raise ArraydoaError(f"{path} holds no table of numbers, such as 0.5-1.2i")
     _warn_of_heading_order(path, shape)
     store = contents.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    pairs = shape.has_iq_headings
-    rows, is_complex = 0, pairs
+    pairs = shape.has_iq_headings and not shape.is_complex
+    rows, is_complex = 0, pairs or shape.is_complex
     for values in _rows(path, chain(sample, lines), shape):
         is_complex = is_complex or any(value.imag for value in values)
         store.write(np.array([v.real for v in values] if pairs else values).tobytes())

@@ -76,6 +76,7 @@ class TableShape:
         columns: Those that hold samples, and not names, remarks, row numbers or times.
         first_line: Where the samples start.
         heading_rows: The rows above them that span the table.
+        is_complex: Whether the first rows are written as complex numbers, even as 1+0i.
     """
 
     separator: str
@@ -83,6 +84,7 @@ class TableShape:
     columns: list[int]
     first_line: int
     heading_rows: list[list[str]]
+    is_complex: bool
 
     def headings(self) -> list[list[str]]:
         return [[row[column].lower() for column in self.columns] for row in self.heading_rows]
@@ -117,12 +119,15 @@ def find_shape(sample: list[Line]) -> TableShape | None:
     above = [split_cells(text.lstrip("#% "), separator) for n, text in sample if n < first_line]
     heading_rows = [row for row in above if len(row) >= width]
     body = [row[:width] for _, row in rows[first:] if len(row) >= width]
-    return TableShape(
-        separator, width, _sample_columns(body, heading_rows), first_line, heading_rows
-    )
+    is_complex = any(map(_any_complex, body))
+    columns = _sample_columns(body, heading_rows, is_complex)
+    return TableShape(separator, width, columns, first_line, heading_rows, is_complex)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
+    """Words beside complex numbers are labels or remarks, and do not count against them."""
+    if _any_complex(cells):
+        cells = [cell for cell in cells if not cell[:1].isalpha()]
     return 2 * sum(map(is_number, cells)) > sum(map(bool, cells))
 
 
@@ -135,7 +140,7 @@ def _is_data(cells: list[str], width: int) -> bool:
 
 
 def _any_complex(cells: list[str]) -> bool:
-    return any(cell.rstrip(")'")[-1:] in "ijIJ" and is_number(cell) for cell in cells)
+    return any(cell.rstrip(")'").endswith(tuple("ijIJ")) and is_number(cell) for cell in cells)
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -144,8 +149,9 @@ def _counts_up(cells: list[str]) -> bool:
     return len(cells) > 1 and cells in counts
 
 
-def _sample_columns(rows: list[list[str]], heading_rows: list[list[str]]) -> list[int]:
-    table_is_complex = any(map(_any_complex, rows))
+def _sample_columns(
+    rows: list[list[str]], heading_rows: list[list[str]], table_is_complex: bool
+) -> list[int]:
     kept: list[int] = []
     for index, column in enumerate(map(list, zip(*rows, strict=True))):
         values = [value.real for cell in column if (value := parse_cell(cell)) is not None]
