@@ -1,5 +1,6 @@
 """Plane waves made by hand, and a way to run a command, for the tests of files and set-ups."""
 
+import json
 import warnings
 
 import numpy as np
@@ -52,3 +53,10 @@ def audio(rng, array, azimuths_deg, seconds=1.0, snr_db=30, delays_s=0.0):
         turns = np.outer(frequencies_hz, lead_s)
         samples += np.fft.irfft(spectrum * np.exp(2j * np.pi * turns), frames, axis=0)
     return 0.05 * samples
+
+
+def azimuths(*arguments):
+    """What `arraydoa analyze` finds in one recording."""
+    result = run("analyze", *arguments, "--json")
+    assert result.exit_code == 0, result.stderr
+    return [source["azimuth_deg"] for source in json.loads(result.stdout)["sources"]]

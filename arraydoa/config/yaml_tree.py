@@ -26,6 +26,7 @@ _NOTHING = ("", "~", "null")
 _INFINITIES = {".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf}
 _CURLY_QUOTES = "\u201c\u201d\u201e\u2018\u2019\u00ab\u00bb"
 _UNIT_ENDINGS = ("_m", "_wavelengths", "_deg", "_hz", "_db", "_s")
+_TOO_DEEP = f"this is nested deeper than the limit of {MAX_CONFIG_DEPTH}"
 _MARKDOWN_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _KEY_WITHOUT_SPACE = re.compile(r"^( *(?:- +)?[A-Za-z_]\w+):(?=[^\s:])", re.MULTILINE)
 
@@ -117,7 +118,7 @@ class _Builder:
     def _count(self, values: int, depth: int, line: int) -> None:
         self._values += values
         if depth > MAX_CONFIG_DEPTH:
-            raise LineError(line, f"this is nested deeper than the limit of {MAX_CONFIG_DEPTH}")
+            raise LineError(line, _TOO_DEEP)
         if self._values > MAX_CONFIG_VALUES:
             raise LineError(
                 line,
@@ -195,6 +196,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> LineError:
     opened_earlier = any(word in context for word in ("flow", "quoted", "simple key"))
     mark = (error.context_mark if opened_earlier else None) or error.problem_mark
     index = min(mark.line if mark else 0, len(lines) - 1)
+    if "nesting" in problem:
+        return LineError(index + 1, _TOO_DEEP)
     if "escape" in problem or "hex" in problem:
         fix = "write a Windows path without double quotes"
     elif "flow" in context or "quoted" in context:
