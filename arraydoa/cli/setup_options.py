@@ -1,6 +1,7 @@
 """The options that say what the array is and how to analyse it."""
 
 import functools
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -148,7 +149,15 @@ class SetupRequest:
                 f"{info.name} has one channel only, and a direction needs two or more; "
                 "mono files of one recording must be given together"
             )
-        document = validate_plain(self.keys(info.channels), SetupDocument)
+        keys = self.keys(info.channels)
+        if info.carrier_hz and not any(key.endswith("wavelengths") for key in keys["array"]):
+            keys["array"] = {"frequency_hz": info.carrier_hz} | keys["array"]
+            if not math.isclose(keys["array"]["frequency_hz"], info.carrier_hz, rel_tol=0.01):
+                warn(
+                    f"{info.name} states a carrier of {info.carrier_hz:g} Hz; "
+                    f"using the set-up's frequency_hz, {keys['array']['frequency_hz']:g}"
+                )
+        document = validate_plain(keys, SetupDocument)
         if info.kind == "audio" and (objection := audio_objection(document)):
             raise ArraydoaError((self.file and self.file.audio_objection) or objection)
         setup = document.build()

@@ -10,6 +10,7 @@ from arraydoa.config.array_section import ArraySection
 from arraydoa.config.document import Section
 from arraydoa.config.setup import AnalysisSettings, Setup
 from arraydoa.errors import ArraydoaError
+from arraydoa.estimation.methods import METHODS
 from arraydoa.frontend.calibration import Calibration
 from arraydoa.limits import MAX_GRID_POINTS, MAX_INPUT_CHANNELS, MAX_SENSORS
 from arraydoa.tracking.settings import TrackingSettings
@@ -58,10 +59,6 @@ class AnalysisSection(Section):
     @field_validator("method")
     @classmethod
     def _check_method(cls, name: str) -> str:
-        if name == AnalysisSettings.method:
-            return name
-        from arraydoa.estimation.methods import METHODS
-
         by_letters = {method.replace("-", ""): method for method in METHODS}
         letters = "".join(filter(str.isalnum, name.lower()))
         if letters in by_letters:

@@ -78,9 +78,9 @@ def test_audio_gains_delays_and_polarity():
 
 
 def test_mono_files_a_geometry_file_and_a_sensor_left_out():
-    Path("mics.xml").write_text(
-        '<MicArray><pos x="0" y="0"/><pos x=".05" y="0"/><pos x="0" y=".05"/><pos x=".1" y=".1"/></MicArray>'
-    )
+    points = [(0, 0), (0.05, 0), (0, 0.05), (0.1, 0.1)]
+    elements = "".join(f'<pos x="{x}" y="{y}"/>' for x, y in points)
+    Path("mics.xml").write_text(f"<MicArray>{elements}</MicArray>")
     samples = audio(np.random.default_rng(4), load_setup("mics.xml").array, [200])
     for sensor, gain in enumerate([2, 0, 1, 0.5]):
         soundfile.write(f"{sensor}.wav", gain * samples[:, sensor], RATE_HZ)

@@ -109,6 +109,9 @@ def test_synthetic_files_give_azimuth_70(shared, name):
 def test_the_carrier_comes_from_the_file(shared):
     found = azimuths(shared / "formats" / ARRAY_FILES[2], "--spacing-m", 299792458 / 915e6 / 2)
     assert found == pytest.approx([70], abs=0.3)
+    analyze = ("analyze", shared / "formats" / ARRAY_FILES[2], "--spacing-m")
+    assert "lengths are in metres" in run(*analyze, 164).stderr
+    assert "states a carrier of 9.15e+08" in run(*analyze, 0.164, "--frequency-hz", 4e8).stderr
 
 
 def test_the_radar_row_equals_its_column(shared):
