@@ -19,6 +19,7 @@ class Step(NamedTuple):
 
     residual: float
     misfit: float
+    resolved: bool = True
 
 
 class SourceCounter:
@@ -57,7 +58,7 @@ class SourceCounter:
             # array posing as a source. Such errors do not average out over the snapshots.
             score = min(score, self._score(last.misfit, step.misfit, max(self._rank, 1), size))
         self._total += score
-        if self._total > self._best:
+        if self._total > self._best and step.resolved:
             self._best, self.count = self._total, size
         return step.misfit > max(self._noise_misfit(size), _DYNAMIC_RANGE * self._strictness)
 

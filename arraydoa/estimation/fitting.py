@@ -64,10 +64,13 @@ class Fitter(NamedTuple):
         )
         return Fit(directions, misfit, information)
 
-    def extend(self, fit: Fit, candidates: Reals) -> Fit | None:
-        """Add the candidate that explains the most, and move all. None if none is left."""
+    def extend(self, fit: Fit, candidates: Reals, *, clearance: float = 0.0) -> Fit | None:
+        """Add the candidate that explains the most, and move all.
+
+        None if no candidate is `clearance` beamwidths from the sources of the fit.
+        """
         space, known = self.space, fit.directions[0].tolist()
-        least_gap = 1.01 * self.closest * space.beamwidth
+        least_gap = max(1.01 * self.closest, clearance) * space.beamwidth
         free = [
             j
             for j, coordinate in enumerate(candidates[0].tolist())

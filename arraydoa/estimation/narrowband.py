@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -122,8 +123,27 @@ class NarrowbandProblem:
                 grown = rival if grown is None or rival.misfit < grown.misfit else grown
             if grown is None:
                 return
+            if not self._is_resolved(grown):
+                # A pair that nearly cancels also fits a wavefront's curvature or a taper. A
+                # distinct source that explains nearly as much is the likelier cause.
+                distinct = fitter.extend(fit, peaks.merged, clearance=1.0)
+                if distinct and fit.misfit - distinct.misfit > (fit.misfit - grown.misfit) / 2:
+                    grown = distinct
             fit = grown
             yield fit
+
+    def _is_resolved(self, fit: Fit) -> bool:
+        """Whether each two sources are further apart than their errors."""
+        space, coordinates = self._space, fit.directions[0].tolist()
+        close = [
+            (i, j, gap)
+            for i, j in combinations(range(fit.size), 2)
+            if (gap := abs(space.gap(coordinates[i], coordinates[j]))) < space.beamwidth / 3
+        ]
+        if not close:
+            return True
+        errors = np.sqrt(self._variances(fit))
+        return all(gap > errors[i] + errors[j] for i, j, gap in close)
 
     def _is_at_noise(self, fit: Fit | None) -> bool:
         return fit is not None and fit.misfit < 2 * self._noise * self._freedom(fit)
@@ -156,7 +176,7 @@ class NarrowbandProblem:
         fits = [NO_SOURCES]
         for fit in self._growing_fits(peaks):
             fits.append(fit)
-            hopeful = counter.add(Step(self._residual(fit), fit.misfit))
+            hopeful = counter.add(Step(self._residual(fit), fit.misfit, self._is_resolved(fit)))
             if not hopeful or fit.size > max(peaks.merged.shape[1], counter.count):
                 break
         return fits[counter.count]
@@ -204,6 +224,7 @@ class NarrowbandProblem:
                 space.period == math.inf and has_rival_lobe(space, space.wavenumbers, one, _ONE_BIN)
                 for one in directions.T
             ]
-        sources = make_sources(space, directions[0].tolist(), variances, powers_db, rivalled)
-        sources = sources[: self._settings.sources]
+        sources = make_sources(
+            space, directions[0].tolist(), variances, powers_db, rivalled, self._settings.sources
+        )
         return Estimate(sources, lambda: make_spectrum(space, own_spectrum(), data.modes[None]))

@@ -9,19 +9,18 @@ from arraydoa.estimation.readout import steering_rows, unmixing
 from arraydoa.estimation.search_space import SearchSpace
 from arraydoa.ndarrays import Reals
 
-# Sensor errors scatter about this share of any sound in all directions.
-_MISMATCH = 0.01
-
 
 class Presence(NamedTuple):
     """
     Attributes:
         significance: How far the beam stands above noise, in standard deviations.
         share: The part of the weighted sound that comes from there, beyond noise's.
+        dominance: The same, as a part of what the other sources leave.
     """
 
     significance: float
     share: float
+    dominance: float
 
 
 class PresenceTest:
@@ -61,4 +60,5 @@ class PresenceTest:
         return Presence(
             float(trust @ excess / spread),
             float(beyond / (self._weights @ (1 - expected) ** 2 + 1e-100)),
+            float(beyond / (trust @ (1 - expected) + 1e-100)),
         )

@@ -37,8 +37,9 @@ def make_sources(
     variances: Sequence[float],
     powers_db: Sequence[float],
     rivalled: Sequence[bool],
+    limit: int | None,
 ) -> tuple[Source, ...]:
-    """Those in the field of view, strongest first."""
+    """The first `limit` of those in the field of view, reordered by power."""
     sources = []
     for coordinate, variance, power_db, rival in zip(
         coordinates, variances, powers_db, rivalled, strict=True
@@ -64,7 +65,7 @@ def make_sources(
                 ambiguous=rival or len(aliases) > 1,
             )
         )
-    return tuple(sorted(sources, key=lambda source: -source.power_db))
+    return tuple(sorted(sources[:limit], key=lambda source: -source.power_db))
 
 
 def has_rival_lobe(space: SearchSpace, wavenumbers: Reals, direction: Reals, shares: Reals) -> bool:

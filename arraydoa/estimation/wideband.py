@@ -1,16 +1,17 @@
 """Directions from the bands of audio, by one P-BPDN over all of them."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.fitting import NO_SOURCES, Fit, Fitter
+from arraydoa.estimation.leaders import Leaders
 from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.other_methods import locate_classically, unrefined
 from arraydoa.estimation.peaks import SparsePeaks, read_peaks, solve_sparse
-from arraydoa.estimation.presence import PresenceTest
+from arraydoa.estimation.presence import Presence, PresenceTest
 from arraydoa.estimation.readout import (
     has_rival_lobe,
     make_sources,
@@ -34,24 +35,38 @@ _MOST_COUNTED = 6
 _SIGNIFICANCE = 4.0
 _LEAST_SHARE = 0.03
 _LEAST_RELATIVE_SHARE = 0.2
+# Where a floor's or ceiling's echo would lie, a source must rival the strongest one.
+_ECHO_RELATIVE_SHARE = 0.6
+# Echoes come in crowds. What alone explains most of the rest is a source, however weak.
+_DOMINANCE = 0.6
 
 
-def estimate_wideband(
-    space: SearchSpace,
-    settings: EstimatorSettings,
-    data: Covariances,
-    plain: Complexes,
-    *,
-    count_is_limit: bool,
-) -> Estimate:
-    """Find the sources in weighted covariances, and read their powers from the `plain` ones.
+class WidebandEstimator:
+    """Estimates each block of a recording, and then the whole with what the blocks showed.
 
-    With `count_is_limit`, a given number of sources is the most that are reported: in one block,
-    any of them may be silent.
+    Directions come from the weighted covariances, and powers from the `plain` ones.
     """
-    if not data.matrices[:, 0, 0].any() and not data.matrices.any():
-        return Estimate(())
-    return _WidebandProblem(space, settings, data, plain).solve(count_is_limit)
+
+    def __init__(self, space: SearchSpace, settings: EstimatorSettings) -> None:
+        self._space, self._settings = space, settings
+        self.leaders = Leaders(space)
+
+    def block(self, data: Covariances, plain: Complexes) -> Estimate:
+        """A given number of sources is only a limit here, since any of them may be silent."""
+        if not data.matrices.any():
+            return Estimate(())
+        problem = _WidebandProblem(self._space, self._settings, data, plain)
+        fit = problem.counted(NO_SOURCES)
+        if problem.lead is not None:
+            self.leaders.vote(*problem.lead, problem.weight)
+        return problem.report(fit)
+
+    def whole(self, data: Covariances, plain: Complexes) -> Estimate:
+        if not data.matrices.any():
+            return Estimate(())
+        problem = _WidebandProblem(self._space, self._settings, data, plain)
+        fit = problem.counted(problem.led_by(self.leaders))
+        return problem.report(problem.filled_up(fit), exactly=self._settings.sources)
 
 
 class _WidebandProblem:
@@ -70,67 +85,89 @@ class _WidebandProblem:
         self._fitter = Fitter(
             space, data.wavenumbers, self._Y, _STIFFNESS, _CLOSEST_BEAMWIDTHS, _PRECISION_BEAMWIDTHS
         )
+        self._peaks = self._sparse_peaks(_PENALTY_SHARE)
+        self._test = PresenceTest(space, data)
+        self._strictness = 10 ** (-settings.sensitivity_db / 10)
+        self._most = min(max(settings.sources or 0, _MOST_COUNTED), space.array.sensors - 1)
+        self.weight = float(values.sum())
+        self.lead: tuple[Reals, float] | None = None
 
-    def solve(self, count_is_limit: bool) -> Estimate:
+    def led_by(self, leaders: Leaders) -> Fit:
+        """The fit that starts from the blocks' leaders, less any that the whole does not hold."""
+        space, fit = self._space, NO_SOURCES
+        for start in leaders.directions(self.weight, self._strictness).T[: self._most]:
+            grown = self._fitter.extend(fit, start[:, None])
+            if grown and abs(space.gap(start[0], grown.directions[0, -1])) < space.beamwidth:
+                fit = grown
+        return fit
+
+    def counted(self, fit: Fit) -> Fit:
+        """Add P-BPDN's candidates for as long as they are neither noise nor echoes."""
+        strongest = self._test.of_last(fit.directions[:, :1]).share if fit.size else 0.0
+        while fit.size < self._most and self._in_view(fit) != self._settings.sources:
+            grown = self._fitter.extend(fit, self._peaks.merged)
+            if grown is None:
+                break
+            presence = self._test.of_last(grown.directions)
+            if not self._is_source(presence, grown, strongest):
+                break
+            if not fit.size:
+                self.lead = grown.directions[:, 0], presence.share
+            fit, strongest = grown, max(strongest, presence.share)
+        return fit
+
+    def filled_up(self, fit: Fit) -> Fit:
+        """Add the best candidates, however weak, until the view holds as many as were asked for."""
+        wanted = self._settings.sources or 0
+        if self._in_view(fit) >= wanted:
+            return fit
+        candidates = self._sparse_peaks(_PENALTY_SHARE / 3).merged
+        while self._in_view(fit) < wanted and fit.size < self._space.array.sensors - 1:
+            grown = self._fitter.extend(fit, candidates)
+            if grown is None:
+                break
+            fit = grown
+        return fit
+
+    def report(self, fit: Fit, *, exactly: int | None = None) -> Estimate:
         space, settings = self._space, self._settings
-        wanted = settings.sources
-        given = wanted is not None and not count_is_limit
         if settings.method not in SPARSE_METHODS:
-            if wanted is None or count_is_limit:
-                counted = self._in_view(self._counted(self._sparse_peaks()))
-                wanted = counted if wanted is None else min(wanted, counted)
-            directions, spectrum = locate_classically(space, settings, self._data, wanted)
+            count = self._in_view(fit) if exactly is None else exactly
+            directions, spectrum = locate_classically(space, settings, self._data, count)
             fit = self._fitter.fit(directions, max_steps=0) if directions.size else NO_SOURCES
-            return self._report(directions, self._variances(fit), lambda: spectrum)
-        peaks = self._sparse_peaks()
-        fit = self._of_given_size(peaks) if given else self._counted(peaks)
+            return self._read_out(directions, self._variances(fit), lambda: spectrum)
         directions, variances = fit.directions, self._variances(fit)
         if not settings.refine or settings.method != "pbpdn":
-            directions, variances = unrefined(space, peaks, fit, variances)
-        return self._report(directions, variances, lambda: sparse_spectrum(space, peaks))
+            directions, variances = unrefined(space, self._peaks, fit, variances)
+        return self._read_out(directions, variances, lambda: sparse_spectrum(space, self._peaks))
 
-    def _sparse_peaks(self, depth: float = _PENALTY_SHARE) -> SparsePeaks:
+    def _sparse_peaks(self, penalty_share: float) -> SparsePeaks:
         space = self._space
         beams = self._Y.conj() @ space.A.swapaxes(1, 2)
         strongest = math.sqrt((beams.real**2 + beams.imag**2).sum(axis=(0, 1)).max())
-        penalty = max(depth * strongest, 1e-6)
+        penalty = max(penalty_share * strongest, 1e-6)
         return read_peaks(space, solve_sparse(space, self._Y, self._settings, penalty=penalty))
-
-    def _growing_fits(self, peaks: SparsePeaks) -> Iterator[Fit]:
-        fit: Fit | None = NO_SOURCES
-        while fit is not None and fit.size < self._space.array.sensors - 1:
-            if fit := self._fitter.extend(fit, peaks.merged):
-                yield fit
 
     def _in_view(self, fit: Fit) -> int:
         return sum(bool(self._space.aliases(place)) for place in fit.directions[0].tolist())
 
-    def _of_given_size(self, peaks: SparsePeaks) -> Fit:
-        wanted, fit = self._settings.sources or 0, NO_SOURCES
-        if not wanted:
-            return fit
-        if peaks.merged.shape[1] <= wanted:
-            peaks = self._sparse_peaks(_PENALTY_SHARE / 4)
-        for fit in self._growing_fits(peaks):
-            if self._in_view(fit) >= wanted:
-                break
-        return fit
-
-    def _counted(self, peaks: SparsePeaks) -> Fit:
-        strictness = 10 ** (-self._settings.sensitivity_db / 10)
-        test, accepted = PresenceTest(self._space, self._data), NO_SOURCES
+    def _is_source(self, presence: Presence, fit: Fit, strongest: float) -> bool:
+        if presence.significance < _SIGNIFICANCE * math.sqrt(self._strictness):
+            return False
         least_share = _LEAST_SHARE
-        for fit in self._growing_fits(peaks):
-            presence = test.of_last(fit.directions)
-            if presence.significance < _SIGNIFICANCE * math.sqrt(strictness):
-                break
-            if presence.share < least_share * strictness:
-                break
-            least_share = max(least_share, _LEAST_RELATIVE_SHARE * presence.share)
-            accepted = fit
-            if fit.size == _MOST_COUNTED or self._in_view(fit) == self._settings.sources:
-                break
-        return accepted
+        if presence.dominance < _DOMINANCE:
+            *others, last = fit.directions[0].tolist()
+            echo = any(self._may_echo(other, last) for other in others)
+            relative = _ECHO_RELATIVE_SHARE if echo else _LEAST_RELATIVE_SHARE
+            least_share = max(least_share, relative * strongest)
+        return presence.share >= least_share * self._strictness
+
+    def _may_echo(self, source: float, coordinate: float) -> bool:
+        """Sound from above or below keeps its azimuth, which a line hears as nearer broadside."""
+        space = self._space
+        if abs(space.gap(source, coordinate)) < space.beamwidth:
+            return True
+        return space.linear and min(source, 0) < coordinate < max(source, 0)
 
     def _variances(self, fit: Fit) -> list[float]:
         """From how far the bands disagree, or from their noise where there are too few to tell."""
@@ -142,7 +179,7 @@ class _WidebandProblem:
         scatter = 2 * np.maximum((pulls**2).sum(axis=0), self._noise @ curvatures / 2)
         return (np.array(fit.variances(2.0)) * scatter / curvature).tolist()
 
-    def _report(
+    def _read_out(
         self, directions: Reals, variances: list[float], own_spectrum: Callable[[], Reals]
     ) -> Estimate:
         space, wavenumbers = self._space, self._data.wavenumbers
@@ -158,5 +195,7 @@ class _WidebandProblem:
                 has_rival_lobe(space, wavenumbers, direction, share)
                 for direction, share in zip(directions.T, shares.T, strict=True)
             ]
-        sources = make_sources(space, directions[0].tolist(), variances, powers_db, rivalled)
+        sources = make_sources(
+            space, directions[0].tolist(), variances, powers_db, rivalled, self._settings.sources
+        )
         return Estimate(sources, lambda: make_spectrum(space, own_spectrum(), self._Y))

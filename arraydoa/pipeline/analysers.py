@@ -15,7 +15,7 @@ from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.search_space import search_space
 from arraydoa.estimation.settings import EstimatorSettings
-from arraydoa.estimation.wideband import estimate_wideband
+from arraydoa.estimation.wideband import WidebandEstimator
 from arraydoa.frontend.wideband import BandTotals, WidebandFrontend
 
 
@@ -48,7 +48,8 @@ class AudioAnalyser:
         self._frontend = WidebandFrontend(array, rate_hz, setup.analysis.band_hz, setup.calibration)
         self.band_hz: tuple[float, float] | None = self._frontend.bands.limits_hz
         wavenumbers = tuple(self._frontend.wavenumbers.tolist())
-        self._space = search_space(array, wavenumbers, self._settings.grid_points)
+        space = search_space(array, wavenumbers, self._settings.grid_points)
+        self._estimator = WidebandEstimator(space, self._settings)
         self._block = self._frontend.empty_totals()
         self._whole = self._frontend.empty_totals()
 
@@ -61,7 +62,7 @@ class AudioAnalyser:
     def end_block(self) -> Estimate:
         totals, self._block = self._block, self._frontend.empty_totals()
         self._whole.add(totals)
-        return self._estimate(totals, count_is_limit=True)
+        return self._estimator.block(*self._averages(totals))
 
     def overall(self) -> Estimate:
         if not self._whole.frames:
@@ -70,19 +71,17 @@ class AudioAnalyser:
                 f"there are too few samples: one frame takes {length} "
                 f"({1000 * length / self._rate_hz:.0f} ms); give a longer recording"
             )
-        return self._estimate(self._whole, count_is_limit=False)
+        return self._estimator.whole(*self._averages(self._whole))
 
     def adopt(self, earlier: "AudioAnalyser") -> None:
         if earlier.band_hz == self.band_hz:
             self._frontend = earlier._frontend
+            self._estimator.leaders = earlier._estimator.leaders
             self._block, self._whole = earlier._block, earlier._whole
 
-    def _estimate(self, totals: BandTotals, *, count_is_limit: bool) -> Estimate:
+    def _averages(self, totals: BandTotals) -> tuple[Covariances, NDArray[Any]]:
         bands = self._frontend.averages(totals)
-        data = Covariances(bands.matrices, bands.wavenumbers, bands.snapshots)
-        return estimate_wideband(
-            self._space, self._settings, data, bands.plain, count_is_limit=count_is_limit
-        )
+        return Covariances(bands.matrices, bands.wavenumbers, bands.snapshots), bands.plain
 
 
 class SnapshotAnalyser:
