@@ -7,6 +7,7 @@ from array_signals import RATE_HZ, audio, azimuths, run, snapshots
 
 import arraydoa
 from arraydoa.config.loading import load_setup
+from arraydoa.estimation.even_noise import with_even_noise
 
 RADIO = arraydoa.ULA(8, spacing_wavelengths=0.5)
 RADIO_FLAGS = ("--sensors", 8, "--spacing-wavelengths", 0.5)
@@ -46,9 +47,21 @@ def test_calibration_brings_the_error_back_near_that_of_a_perfect_array(known_de
                 x = snapshots(np.random.default_rng(seed), RADIO, [truth], 100, 10, case_gains)
                 errors[name].append(arraydoa.analyze(x.T, setup).sources[0].azimuth_deg - truth)
     rmse = {name: np.sqrt(np.mean(np.square(values))) for name, values in errors.items()}
-    print(rmse)
     assert rmse["calibrated"] <= 1.5 * rmse["perfect"]
     assert rmse["uncalibrated"] > 5 * rmse["perfect"]
+
+
+def test_noise_that_calibration_makes_uneven_is_no_source():
+    rng = np.random.default_rng(7)
+    for _ in range(20):
+        gains = sensor_errors(rng)
+        x = snapshots(rng, RADIO, [70], 1000, 0, gains) / gains[:, None]
+        evened = with_even_noise(x @ x.conj().T / 1000, gains, 1000)
+        found = arraydoa.estimate_from_covariance(evened, RADIO, snapshots=1000)
+        assert found.azimuth_deg == pytest.approx([70], abs=0.3)
+        x = snapshots(rng, RADIO, [70], 1000, 0)
+        even_already = x @ x.conj().T / 1000
+        assert with_even_noise(even_already, gains, 1000) is even_already
 
 
 def test_uneven_noise_and_the_other_phase_sign_do_not_bend_the_gains():
@@ -106,7 +119,6 @@ def test_calibration_on_a_measured_array_carries_over_to_other_positions(shared)
         )
         for setup in (folder / "array.yaml", "new.yaml")
     )
-    print(before, after)
     assert after < before
 
 
