@@ -130,7 +130,8 @@ def command(
         (job,) = plan.jobs
         process = _process_in_window(job) if gui else process_with_bar if bar else process_whole
         with _ending_cleanly("Interrupted. No file was written."):
-            show(analyse(job, process))
+            result = analyse(job, process)
+        show(result)
 
 
 def _process_in_window(job: Job) -> Process:

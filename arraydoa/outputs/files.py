@@ -99,15 +99,17 @@ def reporting_write_errors(path: Path | str) -> Iterator[None]:
         raise _write_error(path, error) from error
 
 
-def remove_drafts(paths: Iterable[Path]) -> None:
-    """Remove the drafts of `paths` that killed processes left behind."""
+def remove_drafts(paths: Iterable[Path], *, folders: Iterable[Path] = ()) -> None:
+    """Remove what killed processes left behind: the drafts of `paths`, and all in `folders`."""
     stems: dict[Path, set[str]] = {}
     for path in paths:
         stems.setdefault(path.parent, set()).add(path.stem[:_DRAFT_STEM_CHARACTERS])
-    for folder, ours in stems.items():
+    whole = set(folders)
+    for folder in whole | stems.keys():
         with suppress(OSError):
             for entry in folder.iterdir():
-                if (match := _DRAFT_NAME.fullmatch(entry.name)) and match["stem"] in ours:
+                match = _DRAFT_NAME.fullmatch(entry.name)
+                if match and (folder in whole or match["stem"] in stems[folder]):
                     entry.unlink()
 
 

@@ -16,6 +16,7 @@ from arraydoa.records import Record
 RETRY_S = 0.25
 # At the end of a run, a peer that takes nothing for this long is given up.
 PATIENCE_S = 2.0
+_MOST_ROUNDS_OF_PATIENCE = 5
 # A file is analysed far faster than real time, so even a good peer can be this far behind.
 MAX_BACKLOG_RECORDS = 20_000
 # Few enough to fit one write to a pipe, which is never cut in two.
@@ -51,11 +52,10 @@ class Sender:
         self._closing.set()
         with self._changed:
             self._changed.notify()
-        sent = -1
-        while self._thread.is_alive() and self._sent > sent:
+        for _round in range(_MOST_ROUNDS_OF_PATIENCE if error_type is None else 1):
             sent = self._sent
             self._thread.join(PATIENCE_S)
-            if error_type is not None:
+            if self._sent == sent:
                 break
         with self._changed:
             self._backlog.clear()

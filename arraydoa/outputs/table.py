@@ -31,7 +31,7 @@ def _source_lines(sources: Sequence[Fields]) -> list[str]:
     if not sources:
         return ["  No dominant source."]
     angles = ["azimuth_deg", "std_deg", *["broadside_deg"] * ("broadside_deg" in sources[0])]
-    decimals = _decimals(min(source["std_deg"] or 1.0 for source in sources))
+    decimals = decimals_for(min(source["std_deg"] or 1.0 for source in sources))
     rows = [
         [
             str(number),
@@ -50,7 +50,7 @@ def _source_lines(sources: Sequence[Fields]) -> list[str]:
 def _track_lines(result: Fields) -> list[str]:
     longest = sorted(result["tracks"], key=lambda track: -track["blocks"])[:MAX_TRACKS_SHOWN]
     timed = "rate_hz" in result["run"]["input"]
-    decimals = _decimals(result["duration_s"] / result["blocks"] * 1.5) if timed else 0
+    decimals = decimals_for(result["duration_s"] / result["blocks"] * 1.5) if timed else 0
     values = ["azimuth_deg", "start_deg", "end_deg", "power_db"]
     rows = [
         [
@@ -67,7 +67,7 @@ def _track_lines(result: Fields) -> list[str]:
     return lines
 
 
-def _decimals(step: float) -> int:
+def decimals_for(step: float) -> int:
     """Enough to show the first digit of `step`."""
     return min(max(1, -math.floor(math.log10(step))), 6)
 

@@ -71,3 +71,6 @@ def test_only_the_drafts_of_the_named_files_are_removed(tmp_path):
     drafts: list[Path] = [ours.__enter__(), theirs.__enter__()]
     remove_drafts([tmp_path / "a.b.csv"])
     assert [draft.exists() for draft in drafts] == [False, True]
+    (tmp_path / "a.csv").touch()
+    remove_drafts([], folders=[tmp_path])
+    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]

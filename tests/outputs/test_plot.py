@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from output_samples import record, source
 
 import arraydoa
@@ -43,12 +44,13 @@ def test_a_view_through_north_is_drawn_in_one_piece():
     assert tracks.containers[0][0].get_ydata().tolist() == [-10, 10]
 
 
-def test_a_single_block_has_the_spectrum_alone_with_labels_apart():
+def test_a_single_block_has_the_spectrum_alone_and_a_close_up_with_labels_apart():
     close = [source(None, 60.0), source(None, 61.0, std_deg=np.inf)]
     figure = draw(*contents(LINE, [record(1, *close)], close))
     figure.draw_without_rendering()
-    (spectrum,) = figure.axes
-    left, right = (text.get_window_extent() for text in spectrum.texts)
+    whole, close_up = figure.axes
+    assert np.ptp(whole.get_xlim()) > 180 > 10 > np.ptp(close_up.get_xlim())
+    left, right = (Text.get_window_extent(text) for text in close_up.texts)
     assert not left.overlaps(right)
 
 

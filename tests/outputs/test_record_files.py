@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from arraydoa.config.loading import load_setup
 from output_samples import json_lines, record, source
 
 import arraydoa
 from arraydoa import ArraydoaError
+from arraydoa.config.loading import load_setup
 from arraydoa.config.setup import AnalysisSettings, Setup
 from arraydoa.inputs.stream import StreamInfo
 from arraydoa.outputs.files import DiskFullError

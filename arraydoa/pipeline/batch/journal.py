@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from warnings import catch_warnings
 
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.stream import StreamInfo
@@ -53,7 +54,8 @@ class Journal:
         """Also notes the state of the inputs, which may change while they are being analysed."""
         key = _key(job)
         inputs = self._inputs_at_start[key] = _state(job.input_files())
-        with suppress(KeyError, TypeError, ArraydoaError):
+        # Whatever the set-up warns of is among the entry's own warnings.
+        with suppress(KeyError, TypeError, ArraydoaError), catch_warnings(action="ignore"):
             entry = self._entries[key]
             run = entry["result"]["run"]
             info = StreamInfo(**{"rate_hz": None} | run["input"])

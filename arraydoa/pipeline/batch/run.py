@@ -59,7 +59,10 @@ def run_batch(plan: Plan, runner: Runner, observer: Observer, *, resume: bool) -
                 observer.advance()
                 report_in_order()
     finally:
-        remove_drafts(path for job in jobs for path in output_files(job))
+        remove_drafts(
+            (path for job in jobs for path in output_files(job)),
+            folders=(job.outputs.separate for job in jobs if job.outputs.separate),
+        )
 
     if plan.combined is not None and any(succeeded):
         parts = [job.outputs.out for job, good in zip(jobs, succeeded, strict=True) if good]
