@@ -35,6 +35,8 @@ class Stroke(NamedTuple):
 
 
 class History:
+    """A `contrast` above 1 narrows the broad beams of sound in the waterfall."""
+
     def __init__(
         self,
         view_deg: tuple[float, float],
@@ -43,6 +45,7 @@ class History:
         truth: Truth | None,
         *,
         colours: int,
+        contrast: float,
     ) -> None:
         self.view_deg, self.span_s, self.block_s = view_deg, span_s, block_s
         self.has_truth = truth is not None
@@ -51,7 +54,7 @@ class History:
         edges = np.linspace(*view_deg, WATERFALL_ROWS + 1)
         self.rows_deg = (edges[1:] + edges[:-1]) / 2
         self.moments: deque[Moment] = deque(maxlen=MOST_RECORDS_SHOWN + 1)
-        self._colours = colours
+        self._colours, self._contrast = colours, contrast
         self.clear()
 
     def clear(self) -> None:
@@ -117,10 +120,10 @@ class History:
             return np.zeros(WATERFALL_ROWS)
         period = 360 if self._wraps else None
         share = np.interp(self.rows_deg, spectrum.azimuth_deg, spectrum.spatial, period=period)
-        # Noise gives every direction the same share, so only the excess is bright. The square
-        # narrows the broad beam of a small array.
+        # Noise gives every direction the same share, so only the excess is bright.
         excess = share - share.min()
-        return excess**2 / excess.max() ** 1.5 if excess.max() > 1e-9 else np.zeros_like(excess)
+        peak = max(excess.max(), 1e-9)
+        return (excess / peak) ** self._contrast * np.sqrt(peak)
 
     def _strokes(self, timed: Iterable[tuple[float, tuple[Source, ...]]]) -> Iterator[Stroke]:
         points = defaultdict(list)

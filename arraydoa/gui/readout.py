@@ -44,7 +44,7 @@ class Readout(QWidget):
         painter.setPen(colour)
         painter.setFont(theme.font(1.15, bold=True))
         painter.drawText(inner, _LEFT, f"#{source.track}")
-        painter.setFont(theme.font(min(box.height() / 19, 2.5), bold=True))
+        painter.setFont(theme.font(min(box.height() / 19, box.width() / 145, 2.5), bold=True))
         azimuth_box = inner.adjusted(0, 0, -0.47 * inner.width(), 0)
         painter.drawText(azimuth_box, _RIGHT, f"{source.azimuth_deg:.1f}°")
         painter.setFont(theme.font())
@@ -53,5 +53,5 @@ class Readout(QWidget):
         painter.drawText(error_box, _LEFT, f"± {BAND_STDS * source.std_deg:.1f}°")
         if source.ambiguous:
             painter.setPen(QColor(theme.CAUTION))
-        state = "silent" if silent else f"{source.power_db:.0f} dB"
+        state = "silent" if silent else f"{source.power_db:z.0f} dB"
         painter.drawText(inner, _RIGHT, "ambiguous" if source.ambiguous else state)

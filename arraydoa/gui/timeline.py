@@ -73,10 +73,10 @@ class Timeline:
         plot.setLabel("left", "azimuth", color=theme.MUTED)
         self.detections = pg.ScatterPlotItem(size=3, pen=None, brush=theme.faded(theme.TEXT, 0.45))
         plot.addItem(self.detections)
-        self.layers = [TrackLayer(plot, colour) for colour in theme.TRACK_COLOURS]
         dashes = pg.mkPen(theme.faded(theme.TEXT, 0.9), width=1.2, dash=[5, 4])
         self.truth = pg.PlotCurveItem(pen=dashes, antialias=True)
         plot.addItem(self.truth)
+        self.layers = [TrackLayer(plot, colour) for colour in theme.TRACK_COLOURS]
 
     def draw(self) -> None:
         history = self._history
@@ -105,7 +105,7 @@ def _parts(stroke: Stroke, held: bool) -> Iterator[Stroke]:
         if len(run):
             span = slice(run[0] - 1, run[-1] + 1)
             std_deg = stroke.std_deg[span].copy()
-            if not held:  # or the wide band of a pause would end in a bright wedge
+            if not held and stroke.held[span.start]:  # or a pause would end in a bright wedge
                 std_deg[0] = std_deg[1]
             time_s, azimuth_deg = stroke.time_s[span], stroke.azimuth_deg[span]
             yield Stroke(stroke.track, time_s, azimuth_deg, std_deg, stroke.held[span])

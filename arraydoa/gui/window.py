@@ -41,7 +41,12 @@ class Window(QMainWindow):
         self.session = session
         view_deg = session.setup.array.field_of_view_deg
         self.history = History(
-            view_deg, session.history_s, session.block_s, truth, colours=len(theme.TRACK_COLOURS)
+            view_deg,
+            session.history_s,
+            session.block_s,
+            truth,
+            colours=len(theme.TRACK_COLOURS),
+            contrast=2 if session.info.kind == "audio" else 1,
         )
         self._frozen = False
         self._cpu_s = time.thread_time()
@@ -87,6 +92,7 @@ class Window(QMainWindow):
         self.plots = pg.GraphicsLayoutWidget()
         self.plots.setBackground(theme.BACKGROUND)
         self.plots.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+        self.plots.setAntialiasing(True)
         self.plots.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.plots.ci.setContentsMargins(0, 6, 0, 0)
         self.plots.ci.setSpacing(18)

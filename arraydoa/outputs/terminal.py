@@ -61,8 +61,8 @@ def _poll(monitor: Monitor, ended: Callable[[], bool], show: Callable[[News], No
 
 
 def _describe(source: Source) -> str:
-    remarks = " (held)" * source.held + " (ambiguous)" * source.ambiguous
-    return f"track {source.track} at {source.azimuth_deg:5.1f} +/- {source.std_deg:.1f}{remarks}"
+    remarks = ", held" * source.held + ", ambiguous" * source.ambiguous
+    return f"track {source.track} at {source.azimuth_deg:5.1f} (std {source.std_deg:.1f}{remarks})"
 
 
 class _Lines:
@@ -105,7 +105,7 @@ class Panel:
         rows = [Text()] * (_TRAIL_ROWS - len(self._trail))
         rows += [self._row(record, columns) for record in self._trail]
         tracks = [
-            Text(f"{_describe(source)}  {source.power_db:.0f} dB", style=_colour(source))
+            Text(f"{_describe(source)}  {source.power_db:z.0f} dB", style=_colour(source))
             for source in (_by_track(self._trail[-1]) if self._trail else ())
         ]
         return Group(

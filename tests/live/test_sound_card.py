@@ -1,0 +1,176 @@
+"""The real command on real PortAudio, with a virtual card in place of the microphones."""
+
+import os
+import signal
+import subprocess
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import soundfile
+from click.testing import CliRunner
+from live_helpers import (
+    ARRAY,
+    ARRAYDOA,
+    PATIENCE_S,
+    RATE_HZ,
+    count_lines,
+    environment,
+    read_records,
+    wait_until,
+)
+from system_packages import require_virtual_card
+
+from arraydoa.cli.main import cli
+
+LIVE = ("live", "--device", "virtual", "--out", "live.jsonl", "--record", "take.wav")
+USUAL = (*LIVE, *ARRAY, "--rate", str(RATE_HZ))
+
+
+@pytest.fixture
+def on_card(source_wav, tmp_path):
+    tool = require_virtual_card()
+
+    @contextmanager
+    def start(*arguments):
+        note_pids = ("sh", "-c", 'echo $$ $VIRTUAL_CARD_PID > pids; exec "$@"', "sh")
+        with subprocess.Popen(
+            [tool, source_wav, "--", *note_pids, *ARRAYDOA, *arguments],
+            cwd=tmp_path,
+            env=environment(),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        ) as card:
+            try:
+                yield card
+            finally:
+                card.terminate()
+
+    return start
+
+
+def once_running(card, folder):
+    """The process numbers of arraydoa and of the sound server."""
+    wait_until(lambda: count_lines(folder / "live.jsonl") >= 5 or card.poll() is not None)
+    assert card.poll() is None, card.stderr.read()
+    return map(int, (folder / "pids").read_text().split())
+
+
+def is_alive(pid):
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    return True
+
+
+def assert_files_agree(folder, within_s):
+    samples, _ = soundfile.read(folder / "take.wav")
+    last_s = read_records(folder / "live.jsonl")[-1]["time_s"]
+    assert last_s >= 0.5
+    assert len(samples) / RATE_HZ == pytest.approx(last_s, abs=within_s)
+
+
+def offline(path, out):
+    result = CliRunner().invoke(cli, ["analyze", str(path), *ARRAY, "--out", str(out)])
+    assert result.exit_code == 0, result.output
+    return read_records(out)
+
+
+def azimuths(records):
+    return [source["azimuth_deg"] for record in records for source in record["sources"]]
+
+
+def test_live_directions_agree_with_offline_ones(on_card, source_wav, tmp_path):
+    began_s = time.time()
+    with on_card(*USUAL, "--duration", "3") as card:
+        stdout, stderr = card.communicate(timeout=PATIENCE_S)
+    assert card.returncode == 0, stderr
+    assert "drops 0" in stderr
+    assert "Found 1 track" in stdout
+
+    live = read_records(tmp_path / "live.jsonl")
+    assert [record["time_s"] for record in live] == pytest.approx(np.arange(1, 31) / 10)
+    assert all(began_s < record["wall_time_s"] < time.time() for record in live)
+    assert all(len(record["sources"]) == 1 for record in live[5:])
+    from_file = azimuths(offline(source_wav, tmp_path / "file.jsonl"))
+    assert np.abs(np.subtract.outer(azimuths(live[5:]), from_file[5:])).max() < 1
+    assert np.median(from_file) == pytest.approx(62, abs=0.5)
+
+    # Capture joins the loop anywhere, perhaps after a moment of silence, and then misses nothing.
+    loop, _ = soundfile.read(source_wav)
+    take, _ = soundfile.read(tmp_path / "take.wav")
+    assert len(take) == 3 * RATE_HZ
+    take = take[take.any(axis=1).argmax() :]
+    (start,) = np.flatnonzero((loop == take[0]).all(axis=1))
+    np.testing.assert_array_equal(take, np.roll(loop, -start, axis=0)[: len(take)])
+    assert azimuths(offline(tmp_path / "take.wav", tmp_path / "replay.jsonl")) == azimuths(live)
+
+
+@pytest.mark.parametrize(
+    ("fault", "word"), [("SIGKILL", "unplugged"), ("SIGSTOP", "frozen")], ids=["plug", "freeze"]
+)
+def test_a_lost_device_ends_the_run_within_5_s(on_card, tmp_path, fault, word):
+    with on_card(*USUAL) as card:
+        program, server = once_running(card, tmp_path)
+        os.kill(server, getattr(signal, fault))
+        lost_s = time.monotonic()
+        wait_until(lambda: not is_alive(program))
+        assert time.monotonic() - lost_s < 5
+        _, stderr = card.communicate(timeout=PATIENCE_S)
+    assert card.returncode == 1
+    assert "Error: device 0 (virtual_array)" in stderr
+    assert word in stderr
+    assert "Traceback" not in stderr
+    assert_files_agree(tmp_path, within_s=0.1)
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_signal_leaves_complete_files(on_card, tmp_path, name):
+    with on_card(*USUAL) as card:
+        program, _ = once_running(card, tmp_path)
+        os.kill(program, getattr(signal, name))
+        stdout, stderr = card.communicate(timeout=PATIENCE_S)
+    assert card.returncode == 0, stderr
+    assert "track 1: from 62 degrees" in stdout
+    assert_files_agree(tmp_path, within_s=0.1)
+
+
+def test_sigkill_loses_at_most_a_second(on_card, tmp_path):
+    with on_card(*USUAL) as card:
+        program, _ = once_running(card, tmp_path)
+        wait_until(lambda: count_lines(tmp_path / "live.jsonl") >= 15)
+        os.kill(program, signal.SIGKILL)
+        killed_s = time.time()
+        card.communicate(timeout=PATIENCE_S)
+    records = read_records(tmp_path / "live.jsonl")
+    began_s = records[-1]["wall_time_s"] - records[-1]["time_s"]
+    assert killed_s - records[-1]["wall_time_s"] < 1
+    assert killed_s - began_s - soundfile.info(tmp_path / "take.wav").duration < 1
+
+
+@pytest.mark.parametrize(
+    ("options", "refused"),
+    [
+        ((*ARRAY, "--rate", "1000000"), "4 channels at 1000000 Hz"),
+        (("--sensors", "40", "--spacing-m", "0.02", "--rate", "16000"), "40 channels at 16000 Hz"),
+    ],
+    ids=["rate", "channels"],
+)
+def test_a_refusal_names_the_device_and_what_it_supports(on_card, tmp_path, options, refused):
+    with on_card(*LIVE, *options) as card:
+        _, stderr = card.communicate(timeout=PATIENCE_S)
+    assert card.returncode == 1
+    (message,) = stderr.splitlines()
+    assert f"(virtual_array) refused {refused}" in message
+    assert "up to 32 channel(s) at 8000, 16000," in message
+    assert not (tmp_path / "take.wav").exists()
+
+
+def test_devices_lists_the_card(on_card):
+    with on_card("devices") as card:
+        stdout, _ = card.communicate(timeout=PATIENCE_S)
+    assert stdout.splitlines()[1].split()[:5] == ["0", "32", "44100", "Hz", "virtual_array"]
