@@ -84,7 +84,7 @@ def _without(measured: Measurement, faults: list[Fault]) -> Indices:
 
 def _invalid(measured: Measurement) -> list[Fault]:
     return [
-        Fault("invalid", (channel,), f"channel {channel} has {count} NaN or infinite samples")
+        Fault("invalid", (channel,), f"channel {channel} has {count} NaN or absurd samples")
         for channel, count in zip(measured.channels, measured.invalid, strict=True)
         if count
     ]

@@ -21,6 +21,8 @@ _LEAKAGE = 1e-7
 # Full scale differs by one step between the two signs.
 _AT_PEAK = 1 - 1e-4
 _NEAR_PEAK = 0.98
+# Fourth powers of larger samples would leave the range of floats.
+_LARGEST_SAMPLE = 1e60
 
 
 class Measurement:
@@ -29,7 +31,7 @@ class Measurement:
     Attributes:
         peak: The largest size of a sample, or of I or Q.
         at_peak, near_peak: How many values lie at the peak, and how many just below it.
-        invalid: How many samples were NaN or infinite. They count as zero.
+        invalid: How many samples were NaN, infinite or absurdly large. They count as zero.
         changes: The sum of d d^H, d being the step from each audio sample to the next, which hum
             and offsets do not dominate. For snapshots d is the snapshot.
     """
@@ -72,13 +74,13 @@ class Measurement:
         if not len(samples):
             return
         rows = samples.T[self._columns].astype(float if self.is_audio else complex)
-        if not (finite := np.isfinite(rows)).all():
+        if not (finite := np.abs(rows) < _LARGEST_SAMPLE).all():
             self.invalid += np.count_nonzero(~finite, axis=1)
             rows[~finite] = 0
         self.frames += len(samples)
         self._count_peaks(np.abs(np.ascontiguousarray(rows).view(float)))
         if self.is_audio:
-            self._squares += len(samples) * rows.var(axis=1)
+            self._squares += len(samples) * (rows - rows[:, :1]).var(axis=1)
             steps = np.diff(rows)
             self.changes += steps @ steps.T
             self._add_spectra(rows)

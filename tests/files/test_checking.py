@@ -191,12 +191,14 @@ def test_aliasing_and_resolution(tmp_path, talk):
         (lambda x: 0 * x, "all channels are silent"),
         (lambda x: x[:, [0] * 6], "channel 6 is a duplicate of channel 1"),
         (lambda x: x * [1, 0, 0, 0, 0, 0], "channel 6 is dead"),
-        (lambda x: np.where(x > 0.2, np.nan, x), "NaN or infinite samples"),
+        (lambda x: np.where(x > 0.2, np.nan, x), "NaN or absurd samples"),
+        (lambda x: 1e200 * x, "NaN or absurd samples"),
+        (lambda x: 0 * x + 0.3, "all channels are silent"),
         (lambda x: x[:3], "not fully tested"),
     ],
 )
 def test_what_no_setup_can_mend(tmp_path, talk, change, text):
-    soundfile.write(tmp_path / "a.wav", change(talk), RATE_HZ, "FLOAT")
+    soundfile.write(tmp_path / "a.wav", change(talk), RATE_HZ, "DOUBLE")
     result = run("check", tmp_path / "a.wav", "--spacing", 0.04)
     assert text in result.stdout
     assert "array:" not in result.stdout

@@ -71,6 +71,7 @@ def test_the_same_table_in_other_forms(table, text):
         (CLEAN.replace("3+0.5i", "3+0.5i,1i"), "line 2: it has 3 values"),
         (CLEAN.replace(",", ";").replace("1.5", "1,500"), "both commas and points"),
         ("1,500;7\n2;3\n4;5\n", "line 1: 1,500 can be read in two ways"),
+        (CLEAN + "1+2x,3i", "line 4: column 1 holds '1+2x'"),
         ("left,right\n", "no table of numbers"),
         (PAIRS, "give --iq-pairs"),
     ],

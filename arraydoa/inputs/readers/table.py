@@ -93,11 +93,16 @@ def _rows(path: Path, lines: Iterator[Line], shape: TableShape) -> Iterator[list
         if len(values) == len(shape.columns) and not numeric_width(cells[shape.width :]):
             marks.see(number, samples)
             yield values
-        elif len(cells) <= shape.width and not line.endswith("\n") and number > shape.first_line:
+        elif not line.endswith("\n") and number > shape.first_line and _ends_early(cells, shape):
             warn(f"{path} was cut off in line {number}; using the rows above it")
         else:
             raise ArraydoaError(f"{path}, line {number}: {_fault(cells, shape)}")
     marks.finish()
+
+
+def _ends_early(cells: list[str], shape: TableShape) -> bool:
+    whole = [cells[column] for column in shape.columns if column < len(cells) - 1]
+    return len(cells) <= shape.width and None not in map(parse_cell, whole)
 
 
 def _fault(cells: list[str], shape: TableShape) -> str:
