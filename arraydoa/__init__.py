@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from arraydoa.records import Record as Record
     from arraydoa.records import Source as Source
     from arraydoa.separation.separator import Separator as Separator
+    from arraydoa.separation.separator import separate as separate
     from arraydoa.sparse.pbpdn import pbpdn as pbpdn
 
 

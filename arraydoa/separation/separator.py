@@ -49,6 +49,8 @@ class Separator:
     def __init__(
         self, setup: Setup | SensorArray, *, rate_hz: float, beamformer: str = "mvdr"
     ) -> None:
+        if not isinstance(setup, Setup | SensorArray):
+            raise ArraydoaError("separation takes an array or a set-up; read YAML with load_setup")
         self._setup = setup = setup if isinstance(setup, Setup) else Setup(setup)
         if not 1000 <= rate_hz < math.inf:
             raise ArraydoaError(f"rate_hz must be that of audio, 1000 or more, not {rate_hz}")
@@ -84,8 +86,8 @@ class Separator:
             sounds = self.finish()
             self._restart(start_frame)
         sensed = samples[:, self._setup.columns(samples.shape[1])].astype(float)
-        if samples.dtype.kind == "i":
-            sensed /= -float(np.iinfo(samples.dtype).min)
+        if samples.dtype.kind in "iu":
+            sensed /= 2 ** (8 * samples.dtype.itemsize - 1)
         sensed[~np.isfinite(sensed)] = 0
         self._pending.append(sensed)
         self.frames += len(sensed)
@@ -161,6 +163,29 @@ class Separator:
                     (record.time_s, source.azimuth_deg)
                 )
         return {track: _between(course[:2], described_s) for track, course in courses.items()}
+
+
+def separate(
+    samples: ArrayLike,
+    records: Sequence[Record],
+    setup: Setup | SensorArray,
+    *,
+    rate_hz: float,
+    beamformer: str = "mvdr",
+) -> dict[int, NDArray[np.float32]]:
+    """The sound of each track in `records`, each as long as `samples` and aligned with them.
+
+    Args:
+        samples: (frames, input channels), the audio that gave the records.
+        beamformer: "mvdr" or "delay-and-sum".
+    """
+    separator = Separator(setup, rate_hz=rate_hz, beamformer=beamformer)
+    tracks: dict[int, NDArray[np.float32]] = {}
+    for sound in separator.push(samples, records) + separator.finish():
+        if sound.track not in tracks:
+            tracks[sound.track] = np.zeros(separator.frames, np.float32)
+        tracks[sound.track][sound.start_frame :][: len(sound.samples)] = sound.samples
+    return tracks
 
 
 def _between(points: list[tuple[float, float]], time_s: float) -> float:

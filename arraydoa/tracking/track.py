@@ -16,6 +16,9 @@ _SCATTER_LEARNING_RATE = 0.1
 # Outliers fall to either side. This many in a row on one side mean a start, a stop or a turn.
 _MANOEUVRE_RUN = 2
 _SURPRISE_STDS = 2.0
+# A source that has paused is less likely to sound in a given block than one in full flow.
+_PAUSE_S = 1.0
+_RESUMING_CHANCE = 0.2
 _LEAST_VARIANCE_DEG2 = 1e-10
 _MOST_VARIANCE_DEG2 = 90.0**2
 
@@ -26,6 +29,7 @@ class Track:
     Attributes:
         identity: 0 until the track is confirmed.
         evidence: Detections less a share of the misses, while unconfirmed.
+        alive_s: When it was last heard, or may have been hidden in a neighbour's detection.
         doubled_s: How long it has run on top of an older track without being told from it.
     """
 
@@ -35,12 +39,12 @@ class Track:
         self.identity = 0
         self.evidence = 1.0
         self.doubled_s = 0.0
-        self.heard_s = time_s
+        self.heard_s = self.alive_s = time_s
         self._circular = circular
         self._latest = detection
         self._first = True
         self._run = 0
-        self._run_s = 0.0
+        self._run_s = self._silent_s = 0.0
         self._scatter_deg = settings.scatter_deg
         self._learnt_variance = settings.scatter_deg**2
         variance = _own_variance(detection) + self._learnt_variance
@@ -51,15 +55,20 @@ class Track:
         return (offset + 180) % 360 - 180 if self._circular else offset
 
     @property
+    def widening(self) -> float:
+        """How much coarser the array is in this direction than at its best."""
+        if self._circular:
+            return 1.0
+        return 1 / max(sin(radians(self.motion.azimuth_deg)), _LEAST_SINE)
+
+    @property
     def reach_deg(self) -> float:
         """The standard deviation of this source's outliers."""
-        reach = _OUTLIER_REACH * self._scatter_deg
-        if self._circular:
-            return reach
-        return reach / max(sin(radians(self.motion.azimuth_deg)), _LEAST_SINE)
+        return _OUTLIER_REACH * self._scatter_deg * self.widening
 
     def predict(self, step_s: float) -> None:
         self._run_s += step_s
+        self._silent_s += step_s
         self.motion.predict(step_s)
         self._fold()
 
@@ -67,10 +76,11 @@ class Track:
         """The probability per degree that this source gives that detection."""
         error, variance = self.offset_deg(detection.azimuth_deg), _own_variance(detection)
         regular = self.motion.density(error, variance + self._learnt_variance)
-        return (1 - _OUTLIER_SHARE) * regular + self._outlier_density(error, variance)
+        density = (1 - _OUTLIER_SHARE) * regular + self._outlier_density(error, variance)
+        return density * _RESUMING_CHANCE if self._silent_s > _PAUSE_S else density
 
     def hear(
-        self, time_s: float, detection: Source, *, stray_density: float, blur_deg: float
+        self, time_s: float, detection: Source, *, stray_density: float, blur_deg: float = 0.0
     ) -> None:
         """Take in a detection, which a neighbour may have pulled aside by `blur_deg`."""
         error = self.offset_deg(detection.azimuth_deg)
@@ -80,9 +90,11 @@ class Track:
         other_density = stray_density + self._outlier_density(error, variance)
         self.motion.correct(error, variance + self._learnt_variance, other_density)
         self._fold()
-        learnt = self._learnt_variance + _SCATTER_LEARNING_RATE * (surplus - self._learnt_variance)
-        self._learnt_variance = max(learnt, 0.0)
-        self.heard_s, self._latest, self._first = time_s, detection, False
+        if not blur_deg:
+            change = _SCATTER_LEARNING_RATE * (surplus - self._learnt_variance)
+            self._learnt_variance = max(self._learnt_variance + change, 0.0)
+        self.heard_s = self.alive_s = time_s
+        self._latest, self._first, self._silent_s = detection, False, 0.0
 
     def report(self, time_s: float) -> Source:
         held = self.heard_s < time_s

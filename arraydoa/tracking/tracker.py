@@ -1,11 +1,13 @@
 """Joins each block's detections into tracks: assignment, birth, hold and death."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from math import ceil, isfinite, log
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.records import Source
 from arraydoa.tracking.assignment import assign
+from arraydoa.tracking.blending import SAME_SPEED_DEG_S, find_blend
 from arraydoa.tracking.settings import TrackingSettings
 from arraydoa.tracking.track import Track
 
@@ -19,9 +21,9 @@ _SHORTEST_AUDIO_BLOCK_S = 0.005
 _LONGEST_STEP_S = 1.0
 # Two tracks are one source if they stay together, never heard apart, for this long.
 _DOUBLED_S = 1.0
-_SAME_SPEED_DEG_S = 3.0
 # A source heard this recently may still be sounding, hidden in its neighbour's detection.
 _RECENT_S = 1.0
+_LONGEST_BLEND_S = 8.0
 
 
 class Tracker:
@@ -30,9 +32,18 @@ class Tracker:
     Args:
         circular: True for planar arrays, whose azimuths wrap from 360 to 0.
         block_s: The usual time from one update to the next.
+        resolution_deg: Sources closer than this may give one detection. For a line, at broadside.
     """
 
-    def __init__(self, settings: TrackingSettings, *, circular: bool, block_s: float = 0.1) -> None:
+    def __init__(
+        self,
+        settings: TrackingSettings,
+        *,
+        circular: bool,
+        block_s: float = 0.1,
+        resolution_deg: float = 20.0,
+    ) -> None:
+        self._resolution_deg = resolution_deg
         self._settings = settings
         self._circular = circular
         self._block_s = block_s
@@ -51,8 +62,9 @@ class Tracker:
         time_s = float(time_s)
         step_s = self._advance(time_s)
         unclaimed = [found for found in detections if isfinite(found.azimuth_deg)]
+        unclaimed, apart = self._share_blends(time_s, unclaimed)
         # Confirmed tracks choose first, so that an outlier cannot grow into a rival.
-        unclaimed = self._share_out(time_s, self._confirmed, unclaimed)
+        unclaimed = self._share_out(time_s, apart, unclaimed)
         unclaimed = self._share_out(time_s, self._tentative, unclaimed)
         self._end_tracks(time_s, step_s)
         self._begin_tracks(time_s, unclaimed)
@@ -71,6 +83,31 @@ class Tracker:
             track.predict(step_s)
         return step_s
 
+    def _share_blends(
+        self, time_s: float, detections: list[Source]
+    ) -> tuple[list[Source], list[Track]]:
+        """Let two tracks coast on a detection that blends both. Returns all else, of both kinds."""
+        apart = list(self._confirmed)
+        if len(apart) < 2:
+            return detections, apart
+        recent = [
+            track
+            for track in apart
+            if (time_s - track.alive_s) * self._pace <= _RECENT_S
+            and (time_s - track.heard_s) * self._pace <= _LONGEST_BLEND_S
+        ]
+        for pair in combinations(recent, 2):
+            blend = find_blend(*pair, detections, self._resolution_deg)
+            if blend and pair[0] in apart and pair[1] in apart:
+                blend.nearer.hear(
+                    time_s, blend.detection, stray_density=_STRAY_DENSITY, blur_deg=blend.blur_deg
+                )
+                if blend.both_sound:
+                    blend.farther.alive_s = time_s
+                apart = [track for track in apart if track not in pair]
+                detections = [found for found in detections if found is not blend.detection]
+        return detections, apart
+
     def _share_out(
         self, time_s: float, tracks: list[Track], detections: list[Source]
     ) -> list[Source]:
@@ -86,16 +123,8 @@ class Tracker:
             for track in tracks
         ]
         pairs = assign(gains)
-        hidden = [
-            track
-            for row, track in enumerate(tracks)
-            if row not in pairs and (time_s - track.heard_s) * self._pace <= _RECENT_S
-        ]
         for row, column in pairs.items():
-            blur_deg = _blur_deg(tracks[row], hidden)
-            tracks[row].hear(
-                time_s, detections[column], stray_density=_STRAY_DENSITY, blur_deg=blur_deg
-            )
+            tracks[row].hear(time_s, detections[column], stray_density=_STRAY_DENSITY)
         taken = set(pairs.values())
         return [found for column, found in enumerate(detections) if column not in taken]
 
@@ -111,8 +140,8 @@ class Tracker:
 
     def _forget_silent(self, time_s: float) -> None:
         oldest_s = time_s - self._longest_silence_s
-        self._confirmed = [track for track in self._confirmed if track.heard_s >= oldest_s]
-        self._tentative = [track for track in self._tentative if track.heard_s >= oldest_s]
+        self._confirmed = [track for track in self._confirmed if track.alive_s >= oldest_s]
+        self._tentative = [track for track in self._tentative if track.alive_s >= oldest_s]
 
     def _begin_tracks(self, time_s: float, detections: list[Source]) -> None:
         for track in self._tentative:
@@ -130,21 +159,9 @@ class Tracker:
                 self._tentative.append(track)
 
 
-def _blur_deg(track: Track, hidden: list[Track]) -> float:
-    """Sources too close to resolve give one detection, which may lie anywhere between them."""
-    blur_deg = 0.0
-    for other in hidden:
-        gap_deg = abs(track.offset_deg(other.motion.azimuth_deg))
-        if gap_deg < 2 * track.reach_deg:
-            # Even as they coincide, the detection's course says nothing of either one's speed.
-            parting_deg = abs(track.motion.speed_deg_s - other.motion.speed_deg_s) * _RECENT_S
-            blur_deg = max(blur_deg, gap_deg, parting_deg)
-    return blur_deg
-
-
 def _look_alike(older: Track, younger: Track, time_s: float) -> bool:
     return (
         min(older.heard_s, younger.heard_s) < time_s
         and abs(older.offset_deg(younger.motion.azimuth_deg)) < older.reach_deg
-        and abs(older.motion.speed_deg_s - younger.motion.speed_deg_s) < _SAME_SPEED_DEG_S
+        and abs(older.motion.speed_deg_s - younger.motion.speed_deg_s) < SAME_SPEED_DEG_S
     )

@@ -81,6 +81,13 @@ def test_identities_survive_a_crossing_in_which_the_detections_merge(speeds, see
         assert track[-1][1].azimuth_deg == pytest.approx(90 + 3 * speed, abs=2)
 
 
+def test_a_passer_by_does_not_keep_a_silent_track_alive():
+    tracks = follow(lambda t: [40 + 10 * t, 90] if t < 2.5 else [40 + 10 * t], 10)
+    assert len(tracks) == 2
+    assert tracks[2][-1][0] < 4.7
+    assert rms(errors_deg(tracks[1], lambda t: 40 + 10 * t)) < 1
+
+
 @pytest.mark.parametrize(("pause_s", "count"), [(1.9, 1), (2.5, 2)])
 @pytest.mark.parametrize("speed_deg_s", [0, 10])
 def test_hold_time_decides_whether_a_pause_ends_a_track(pause_s, count, speed_deg_s):
