@@ -29,6 +29,7 @@ _HOMES = {
     "load_setup": "config.loading",
     "mdl_count": "estimation.order",
     "pbpdn": "sparse.pbpdn",
+    "separate": "separation.separator",
     "stochastic_crb_deg": "estimation.bounds",
     "ula_dictionary": "geometry.dictionary",
 }

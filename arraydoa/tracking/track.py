@@ -37,11 +37,11 @@ class Track:
         self, time_s: float, detection: Source, settings: TrackingSettings, *, circular: bool
     ) -> None:
         self.identity = 0
-        self.evidence = 1.0
+        self.evidence = 0.0
         self.doubled_s = 0.0
         self.heard_s = self.alive_s = time_s
         self._circular = circular
-        self._latest = detection
+        self.latest = detection
         self._first = True
         self._run = 0
         self._run_s = self._silent_s = 0.0
@@ -94,11 +94,11 @@ class Track:
             change = _SCATTER_LEARNING_RATE * (surplus - self._learnt_variance)
             self._learnt_variance = max(self._learnt_variance + change, 0.0)
         self.heard_s = self.alive_s = time_s
-        self._latest, self._first, self._silent_s = detection, False, 0.0
+        self.latest, self._first, self._silent_s = detection, False, 0.0
 
     def report(self, time_s: float) -> Source:
         held = self.heard_s < time_s
-        azimuth_deg, latest = self.motion.azimuth_deg, self._latest
+        azimuth_deg, latest = self.motion.azimuth_deg, self.latest
         std_deg = sqrt(max(self.motion.variance, _LEAST_VARIANCE_DEG2))
         return Source(
             azimuth_deg=azimuth_deg % 360 % 360,  # twice, since -1e-17 % 360 is 360

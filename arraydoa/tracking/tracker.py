@@ -15,10 +15,15 @@ from arraydoa.tracking.track import Track
 _STRAY_DENSITY = 1e-3
 # Speech is heard in bursts, so a miss counts less against a new track than a detection for it.
 _MISS_COST = 0.34
+# A source that moves within a block often leaves a far weaker detection close beside it.
+_SHADOW_DB = 12.0
+_SHADOW_WORTH = 0.3
 # Shorter blocks come only from fast snapshot streams, where a whole file may last milliseconds.
 _SHORTEST_AUDIO_BLOCK_S = 0.005
 # Nothing is known of motion over longer blocks, such as those of snapshots without a rate.
-_LONGEST_STEP_S = 1.0
+# Each is taken for a step in which a source moves a few degrees.
+_LONGEST_TIMED_BLOCK_S = 2.0
+_UNTIMED_STEP_S = 0.2
 # Two tracks are one source if they stay together, never heard apart, for this long.
 _DOUBLED_S = 1.0
 # A source heard this recently may still be sounding, hidden in its neighbour's detection.
@@ -47,9 +52,8 @@ class Tracker:
         self._settings = settings
         self._circular = circular
         self._block_s = block_s
-        self._pace = min(1.0, _LONGEST_STEP_S / block_s)
-        fast = block_s < _SHORTEST_AUDIO_BLOCK_S
-        self._evidence_needed = 1 if fast else ceil(settings.confirm_s / block_s - 1e-2)
+        self._pace = 1.0 if block_s <= _LONGEST_TIMED_BLOCK_S else _UNTIMED_STEP_S / block_s
+        self._first_evidence_needed, self._evidence_needed = _evidence_needed(settings, block_s)
         # A pause spoils the block at either end of it too.
         self._longest_silence_s = settings.hold_s + 1.5 * block_s
         self._confirmed: list[Track] = []
@@ -60,6 +64,7 @@ class Tracker:
     def update(self, time_s: float, detections: Sequence[Source]) -> tuple[Source, ...]:
         """Take the detections of the block that ends at `time_s`; give tracks, strongest first."""
         time_s = float(time_s)
+        needed = self._first_evidence_needed if self._time_s is None else self._evidence_needed
         step_s = self._advance(time_s)
         unclaimed = [found for found in detections if isfinite(found.azimuth_deg)]
         unclaimed, apart = self._share_blends(time_s, unclaimed)
@@ -67,7 +72,10 @@ class Tracker:
         unclaimed = self._share_out(time_s, apart, unclaimed)
         unclaimed = self._share_out(time_s, self._tentative, unclaimed)
         self._end_tracks(time_s, step_s)
-        self._begin_tracks(time_s, unclaimed)
+        self._tentative += [
+            Track(time_s, found, self._settings, circular=self._circular) for found in unclaimed
+        ]
+        self._confirm_tracks(time_s, detections, needed)
         sources = [track.report(time_s) for track in self._confirmed]
         return tuple(sorted(sources, key=lambda source: -source.power_db))
 
@@ -143,20 +151,35 @@ class Tracker:
         self._confirmed = [track for track in self._confirmed if track.alive_s >= oldest_s]
         self._tentative = [track for track in self._tentative if track.alive_s >= oldest_s]
 
-    def _begin_tracks(self, time_s: float, detections: list[Source]) -> None:
-        for track in self._tentative:
-            track.evidence += 1 if track.heard_s == time_s else -_MISS_COST
-        candidates = self._tentative + [
-            Track(time_s, found, self._settings, circular=self._circular) for found in detections
-        ]
-        self._tentative = []
+    def _confirm_tracks(
+        self, time_s: float, detections: Sequence[Source], evidence_needed: int
+    ) -> None:
+        candidates, self._tentative = self._tentative, []
         for track in candidates:
-            if track.evidence > self._evidence_needed - 1 and track.heard_s == time_s:
+            heard = track.heard_s == time_s
+            track.evidence += self._worth(track, detections) if heard else -_MISS_COST
+            if heard and track.evidence > evidence_needed - 1:
                 self._identities += 1
                 track.identity = self._identities
                 self._confirmed.append(track)
             elif track.evidence > 0:
                 self._tentative.append(track)
+
+    def _worth(self, track: Track, detections: Sequence[Source]) -> float:
+        shaded = any(
+            other.power_db > track.latest.power_db + _SHADOW_DB
+            and abs(track.offset_deg(other.azimuth_deg)) < self._resolution_deg * track.widening
+            for other in detections
+        )
+        return _SHADOW_WORTH if shaded else 1.0
+
+
+def _evidence_needed(settings: TrackingSettings, block_s: float) -> tuple[int, int]:
+    """The detections that confirm a track in the first block, and later."""
+    blocks = ceil(settings.confirm_s / block_s - 1e-2)
+    unlike_audio = not _SHORTEST_AUDIO_BLOCK_S <= block_s < max(1, settings.confirm_s)
+    # A stream of such blocks may have only one. In later ones, a single stray is not enough.
+    return (1, 2) if unlike_audio and settings.confirm_s else (blocks, blocks)
 
 
 def _look_alike(older: Track, younger: Track, time_s: float) -> bool:

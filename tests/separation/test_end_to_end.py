@@ -18,13 +18,17 @@ RATE_HZ = 16000
 MEASURED_PAIRS = [(1, 6), (7, 12), (2, 12), (5, 8), (9, 12), (7, 11)]
 
 
-def nearest_track(records, azimuth_deg):
-    seen = [source for record in records for source in record.sources]
-    tracks = [s.track for s in seen if abs(s.azimuth_deg - azimuth_deg) < 10]
+def nearest_track(records, first_deg, speed_deg_s):
+    tracks = [
+        source.track
+        for record in records
+        for source in record.sources
+        if abs(source.azimuth_deg - first_deg - speed_deg_s * record.time_s) < 10
+    ]
     return max(tracks, key=tracks.count, default=None)
 
 
-def suppression_db(parts, azimuths_deg, setup, rate_hz, beamformer, noise=0):
+def suppression_db(parts, azimuths_deg, setup, rate_hz, beamformer, noise=0, speed_deg_s=0):
     """For each talker with a track: the fall of the other talker, and of its own sound."""
     records = arraydoa.analyze(sum(parts) + noise, setup, rate_hz=rate_hz).records
     beams = parts_in_beams(
@@ -32,7 +36,7 @@ def suppression_db(parts, azimuths_deg, setup, rate_hz, beamformer, noise=0):
     )
     falls = []
     for own, other in [(0, 1), (1, 0)]:
-        if track := nearest_track(records, azimuths_deg[own]):
+        if track := nearest_track(records, azimuths_deg[own], speed_deg_s):
             # Only while the track lasts, so that silence does not pass for suppression.
             alive = beams[own][track] != 0
             falls.append([db(parts[n][alive]) - db(beams[n][track][alive]) for n in (other, own)])
@@ -61,7 +65,9 @@ def test_a_talker_40_degrees_away_drops_by_15_db(array, azimuths_deg, speed_deg_
     noise = simulated(array=array, noise={"white_db": -60}, duration_s=4).read()
     parts, setup = [stream.read() for stream in streams], streams[0].scene.setup
     falls_db = {
-        beamformer: suppression_db(parts, azimuths_deg, setup, RATE_HZ, beamformer, noise)
+        beamformer: suppression_db(
+            parts, azimuths_deg, setup, RATE_HZ, beamformer, noise, speed_deg_s
+        )
         for beamformer in ("mvdr", "delay-and-sum")
     }
     print(
@@ -134,7 +140,8 @@ def test_gain_on_measured_mixtures(shared):
         gains_db[beamformer] = gains = other_db - own_db
         print(
             f"{beamformer}: {len(gains)} tracks; other talker falls by {other_db.mean():.1f} dB, "
-            f"own by {own_db.mean():.1f}; gain {gains.mean():.1f} ({gains.min():.1f} to {gains.max():.1f})"
+            f"own by {own_db.mean():.1f}; "
+            f"gain {gains.mean():.1f} ({gains.min():.1f} to {gains.max():.1f})"
         )
     assert len(gains_db["mvdr"]) >= len(MEASURED_PAIRS)
     assert gains_db["mvdr"].mean() > gains_db["delay-and-sum"].mean() + 1 > 1
