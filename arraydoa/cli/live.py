@@ -33,9 +33,7 @@ class _Input(NamedTuple):
 
 
 @click.command("live")
-@click.option(
-    "--device", metavar="NAME|NUMBER", help="As `arraydoa devices` lists it, or part of it."
-)
+@click.option("--device", metavar="NAME|NUMBER", help="See `arraydoa devices`.")
 @click.option("--stdin", "from_stdin", is_flag=True, help="Read raw PCM or WAV from a pipe.")
 @click.option("--scene", metavar="FILE|NAME", help="Play a simulated scene in place of a device.")
 @click.option("--rate", "rate_hz", type=Number(), help="In Hz.  [default: set-up's, else device's]")
@@ -144,4 +142,5 @@ def _simulation(name: str, request: SetupRequest) -> _Input:
     if not request.has_array:
         request = replace(request, file=read_setup_file(path))
     setup = request.resolve(stream.info)
-    return _Input(stream, "simulation", [path, *request.files], stream.truth, setup)
+    sounds = [Path(source.file) for source in stream.scene.sources if source.file]
+    return _Input(stream, "simulation", [path, *sounds], stream.truth, setup)

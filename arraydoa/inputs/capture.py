@@ -20,11 +20,11 @@ _CALLBACK_S = 0.02
 # The driver's buffer: how long the callback may wait for the interpreter without a loss.
 _DRIVER_BUFFER_S = 0.2
 _BUFFER_S = 20.0
-_FROZEN_AFTER_S = 2.0
+_FROZEN_AFTER_S = 1.5
 # Sound servers take a while to wake a suspended device.
 _FIRST_SAMPLES_WITHIN_S = 3.0
 _POLL_S = 0.01
-_CLOSE_PATIENCE_S = 0.5
+_CLOSE_PATIENCE_S = 0.3
 
 
 class CaptureStream(Stream):

@@ -110,6 +110,8 @@ class LiveRun(Session):
                 self._read_frames = block.start_frame + frames
             patience_s = {"file": math.inf, "pipe": started_s + self.heard_s - now_s}
             self._backlog.put(block, now_s, patience_s=patience_s.get(self._pace, 0.0))
+        if self._pace in ("device", "simulation"):
+            self._give_up_s = time.monotonic() + _FINISH_WITHIN_S
         self._backlog.close()
 
     def _work(self) -> None:

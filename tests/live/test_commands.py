@@ -96,6 +96,27 @@ def test_a_full_disk_is_reported(option, name):
     assert f"cannot write {name}: the disk is full" in result.stderr
 
 
+def test_the_recording_never_overwrites_a_sound_of_the_scene():
+    soundfile.write("voice.wav", noise_from(60, 1)[:, 0], RATE_HZ)
+    Path("scene.yaml").write_text(
+        "array: {sensors: 4, spacing_m: 0.04}\n"
+        "scene: {duration_s: 1, sources: [{file: voice.wav, azimuth_deg: 60}]}"
+    )
+    result = invoke("live", "--scene", "scene.yaml", "--no-gui", "--record", "voice.wav")
+    assert "would overwrite the input" in result.stderr
+
+
+def test_a_recording_that_runs_out_of_room_stays_readable(source_wav):
+    limited = ("sh", "-c", 'ulimit -f 400; exec "$@"', "sh", *ARRAYDOA)
+    with source_wav.open("rb") as file:
+        done = run(*STDIN, "--record", "take.wav", stdin=file, program=limited)
+    assert done.returncode == 1
+    assert "cannot write take.wav" in done.stderr
+    kept = soundfile.read("take.wav")[0]
+    assert len(kept) > RATE_HZ / 2
+    np.testing.assert_array_equal(kept, soundfile.read(source_wav, len(kept))[0])
+
+
 def test_the_recording_never_overwrites_the_file_on_standard_input(source_wav):
     Path("take.wav").write_bytes(source_wav.read_bytes())
     with Path("take.wav").open("rb") as file:
@@ -120,9 +141,9 @@ def test_bad_options_get_one_message(options, message):
     assert message in result.stderr
 
 
-def run(*arguments, env=None, stdin=subprocess.DEVNULL):
+def run(*arguments, env=None, stdin=subprocess.DEVNULL, program=ARRAYDOA):
     return subprocess.run(
-        [*ARRAYDOA, *arguments],
+        [*program, *arguments],
         env=env or environment(),
         stdin=stdin,
         capture_output=True,

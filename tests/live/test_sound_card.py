@@ -120,6 +120,8 @@ def test_a_lost_device_ends_the_run_within_5_s(on_card, tmp_path, fault, word):
         lost_s = time.monotonic()
         wait_until(lambda: not is_alive(program))
         assert time.monotonic() - lost_s < 5
+        if fault == "SIGSTOP":
+            os.kill(server, signal.SIGCONT)  # or the card waits for it to end
         _, stderr = card.communicate(timeout=PATIENCE_S)
     assert card.returncode == 1
     assert "Error: device 0 (virtual_array)" in stderr
