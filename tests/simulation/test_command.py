@@ -1,6 +1,7 @@
 """`arraydoa simulate`, scene files and truth files."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -175,3 +176,11 @@ def test_a_mistake_is_located_by_line(tmp_path):
         "    - azimuth_deg: 9\n    - azimuth_deg: 19\n      signal: hum\n"
     )
     assert "a.yaml, line 7: signal must be" in simulate("a.yaml").stderr
+
+
+def test_a_full_disk_is_named(tmp_path):
+    if not Path("/dev/full").exists():
+        pytest.skip("there is no /dev/full")
+    (tmp_path / "a.wav").symlink_to("/dev/full")
+    assert "the disk is full" in simulate("machines", "-o", "a.wav").stderr
+    assert not (tmp_path / "a.wav.truth.csv").exists()

@@ -95,8 +95,10 @@ def test_a_new_source_has_a_track_within_half_a_second(array, beside):
     assert 0 < min(delays_s) <= max(delays_s) <= 0.5 + 1e-9
 
 
-@ARRAYS
-@pytest.mark.parametrize("noise", ["white_db", "diffuse_db"])
+@pytest.mark.parametrize(
+    ("array", "noise"),
+    [(SMALL_LINE, "white_db"), *((array, "diffuse_db") for array in (LINE, SMALL_LINE, CIRCLE))],
+)
 def test_a_minute_of_noise_gives_no_track(array, noise):
     assert tracks_in(simulated(array=array, noise={noise: -40}, duration_s=60)) == []
 

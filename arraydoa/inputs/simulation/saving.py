@@ -1,7 +1,5 @@
 """Simulated samples to files, block by block."""
 
-import errno
-import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -15,7 +13,7 @@ _SUFFIXES = {"audio": (".wav", ".flac"), "snapshots": (".npy",)}
 _SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
 _MOST_FLAC_CHANNELS = 8
 _MOST_WAV_BYTES = 2**32 - 2**16
-_NEARLY_FULL_BYTES = 1 << 20
+_PROBE_BYTES = 1 << 20
 
 
 def check_format(path: Path, info: StreamInfo, bits: int) -> None:
@@ -65,9 +63,10 @@ def _save_audio(path: Path, info: StreamInfo, blocks: Iterable[Block], bits: int
             for block in blocks:
                 file.write(block.samples if bits == 32 else _quantise(block.samples, bits))
     except (soundfile.LibsndfileError, AssertionError) as error:  # the second is a short write
-        if shutil.disk_usage(path.parent).free < _NEARLY_FULL_BYTES:
-            raise OSError(errno.ENOSPC, "No space left on device") from error
-        raise ArraydoaError(f"cannot write the recording: {error or 'it grew too large'}") from None
+        # libsndfile hides the system's reason, such as a full disk. Writing again brings it out.
+        with path.open("ab") as again:
+            again.write(bytes(_PROBE_BYTES))
+        raise ArraydoaError(f"cannot write the recording: {error}") from None
 
 
 def _quantise(samples: Samples, bits: int) -> Samples:
