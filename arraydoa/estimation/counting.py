@@ -12,6 +12,8 @@ _FALSE_ALARM = 1e-3
 _DYNAMIC_RANGE = 1e-4
 # A coherent source with this share of the signal is too strong to be a calibration error.
 _PLAIN_SHARE = 0.05
+# How many equal sources may hide each other before the search gives up.
+_MOST_HIDDEN = 8
 
 
 class Step(NamedTuple):
@@ -38,7 +40,7 @@ class SourceCounter:
         self._rank = rank
         self._noise = noise
         self._strictness = 10 ** (-sensitivity_db / 10)
-        self._unknowns = 1 if space.linear else 2
+        self._unknowns = space.unknowns
         # Rice's formula: at these levels a search amounts to two looks per unit of kappa x span.
         self._looks = (1 + 2 * space.kappa * space.span) * (1 if space.linear else 1 + space.kappa)
         self._steps = [Step(1.0, 1.0)]
@@ -51,7 +53,10 @@ class SourceCounter:
         self._steps.append(step)
         score = self._score(last.residual, step.residual, self._snapshots, size)
         gain = last.misfit - step.misfit
-        if gain < _DYNAMIC_RANGE * self._strictness:
+        # With many snapshots nothing hides a source but noise, so the first failure is final.
+        if gain < _DYNAMIC_RANGE * self._strictness or (
+            self._noise and score < 0 and size > self._rank
+        ):
             return False
         if self._noise and size > max(self._rank, 1) and not self._is_plain(gain, step, size):
             # The source adds no eigenvalue, so it is coherent with the others, or an error of the
@@ -60,6 +65,8 @@ class SourceCounter:
         self._total += score
         if self._total > self._best and step.resolved:
             self._best, self.count = self._total, size
+        if size >= self.count + _MOST_HIDDEN:
+            return False
         return step.misfit > max(self._noise_misfit(size), _DYNAMIC_RANGE * self._strictness)
 
     def _noise_misfit(self, size: int) -> float:

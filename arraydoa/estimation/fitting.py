@@ -4,30 +4,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arraydoa.estimation.kernels.fitting import project_out, refine
+from arraydoa.estimation.kernels.fitting import refine
 from arraydoa.estimation.search_space import SearchSpace
 from arraydoa.ndarrays import Complexes, Reals
 
+_MAX_STEPS = 30
+
 
 class Fit(NamedTuple):
-    """Some directions, what they leave of the data, and how sharply that rises around them."""
+    """Some directions, and what they leave of the data.
+
+    Attributes:
+        directions: (2, sources).
+        variances: Of the coordinates, if each entry of the data had noise of variance 1.
+        products: As `kernels.fitting.refine` returns them.
+    """
 
     directions: Reals
     misfit: float
-    information: Reals
+    variances: Reals
+    products: Complexes
 
     @property
     def size(self) -> int:
-        return self.directions.shape[1]
+        return len(self.variances)
 
-    def variances(self, noise: float) -> list[float]:
-        """Of the coordinates, if each complex entry of the data has noise of this variance."""
-        values, vectors = np.linalg.eigh(self.information)
-        floor = max(values[-1] * 1e-14, 1e-100)
-        return (vectors[: self.size] ** 2 @ (noise / 2 / np.maximum(values, floor))).tolist()
+    @property
+    def coordinates(self) -> list[float]:
+        return self.directions[0].tolist()
 
 
-NO_SOURCES = Fit(np.empty((2, 0)), 1.0, np.empty((0, 0)))
+NO_SOURCES = Fit(np.empty((2, 0)), 1.0, np.empty(0), np.empty((0, 0, 0), complex))
 
 
 class Fitter(NamedTuple):
@@ -37,7 +44,7 @@ class Fitter(NamedTuple):
         stiffness: The inverse of the ridge on the amplitudes.
         closest: The least gap between two sources, in beamwidths. Two that coincide would fit
             noise with huge opposite amplitudes.
-        precision: The step, in beamwidths, at which a fit has converged.
+        precision: A fit has converged when a step would gain less than this share of the misfit.
     """
 
     space: SearchSpace
@@ -47,62 +54,66 @@ class Fitter(NamedTuple):
     closest: float
     precision: float
 
-    def fit(self, start: Reals, max_steps: int = 40) -> Fit:
-        space, directions = self.space, start.copy()
-        misfit, information = refine(
-            space.positions,
-            space.linear,
-            self.wavenumbers,
-            self.Y,
-            self.stiffness,
-            directions,
-            space.limits,
-            min(space.beamwidth, 1.0),
-            self.closest * space.beamwidth,
-            self.precision,
-            max_steps,
-        )
-        return Fit(directions, misfit, information)
+    def fit(self, start: Reals) -> Fit:
+        return self._run(start.copy(), start.shape[1], _MAX_STEPS)
 
-    def extend(self, fit: Fit, candidates: Reals, *, clearance: float = 0.0) -> Fit | None:
+    def measure(self, directions: Reals) -> Fit:
+        """The fit at exactly these directions."""
+        count = directions.shape[1]
+        return self._run(directions.copy(), count, 0) if count else NO_SOURCES
+
+    def extend(
+        self, fit: Fit, candidates: Reals, *, sides: bool = False, clearance: float = 0.0
+    ) -> Fit | None:
         """Add the candidate that explains the most, and move all.
 
-        None if no candidate is `clearance` beamwidths from the sources of the fit.
+        With `sides`, a cell to either side of each candidate is one too, since two sources within
+        a cell give one peak. None if no candidate is `clearance` beamwidths from the fit's.
         """
-        space, known = self.space, fit.directions[0].tolist()
+        space = self.space
         least_gap = max(1.01 * self.closest, clearance) * space.beamwidth
-        free = [
-            j
-            for j, coordinate in enumerate(candidates[0].tolist())
-            if all(abs(space.gap(other, coordinate)) > least_gap for other in known)
-        ]
-        if not free:
+        coordinates, reaches = fit.directions.tolist()
+        known = coordinates.copy()
+        for centre, reach in candidates.T.tolist():
+            for place in (centre, centre - space.cell, centre + space.cell) if sides else (centre,):
+                for other in known:
+                    if abs(space.gap(other, place)) < least_gap:
+                        break
+                else:
+                    coordinates.append(place)
+                    reaches.append(reach)
+        if len(coordinates) == len(known):
             return None
-        pool = np.concatenate([fit.directions, candidates.take(free, axis=1)], axis=1)
-        best = fit.size
-        if len(free) > 1:
-            best += int(self._gains(pool, fit.size).argmax())
-        start = pool.take([*range(fit.size), best], axis=1)
-        np.clip(start[0], *space.limits[0], out=start[0])
-        return self.fit(start)
+        return self._run(np.array([coordinates, reaches]), len(known), _MAX_STEPS)
+
+    def amplitudes(self, fit: Fit) -> Complexes:
+        """(bins, columns, sources), conjugated."""
+        return self.stiffness * fit.products[:, -self.Y.shape[1] :, : fit.size]
 
     def band_derivatives(self, fit: Fit) -> tuple[Reals, Reals]:
         """Each bin's pull on each coordinate, and its curvature there; both (bins, sources)."""
-        size = fit.size
-        products = self._project_out(fit.directions, size, 2)
-        with_data = products[:, 2 * size :].swapaxes(1, 2)
-        amplitudes = self.stiffness * with_data[:, :size]
-        pulls = np.vecdot(with_data[:, size : 2 * size], amplitudes).real
-        slopes = products.diagonal(0, 1, 2)[:, size : 2 * size].real
-        return pulls, slopes * np.vecdot(amplitudes, amplitudes).real
+        slopes = slice(fit.size, 2 * fit.size)
+        amplitudes = self.amplitudes(fit).swapaxes(1, 2)
+        along_slopes = fit.products[:, -self.Y.shape[1] :, slopes].swapaxes(1, 2)
+        room = fit.products.diagonal(0, 1, 2)[:, slopes].real
+        pulls = np.vecdot(along_slopes, amplitudes).real
+        return pulls, room * np.vecdot(amplitudes, amplitudes).real
 
-    def _project_out(self, directions: Reals, fitted: int, orders: int) -> Complexes:
-        positions, linear = self.space.positions, self.space.linear
-        return project_out(
-            positions, linear, self.wavenumbers, self.Y, self.stiffness, directions, fitted, orders
+    def _run(self, pool: Reals, kept: int, max_steps: int) -> Fit:
+        space = self.space
+        return Fit(
+            *refine(
+                space.positions,
+                space.linear,
+                self.wavenumbers,
+                self.Y,
+                self.stiffness,
+                pool,
+                kept,
+                space.limits,
+                min(space.beamwidth, 1.0) / 2,
+                self.closest * space.beamwidth,
+                self.precision,
+                max_steps,
+            )
         )
-
-    def _gains(self, pool: Reals, fitted: int) -> Reals:
-        size, products = pool.shape[1], self._project_out(pool, fitted, 1)
-        room = products.diagonal(0, 1, 2)[:, None, fitted:size].real + 1 / self.stiffness
-        return (np.abs(products[:, size:, fitted:size]) ** 2 / room).sum(axis=(0, 1))

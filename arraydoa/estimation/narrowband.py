@@ -14,12 +14,12 @@ from arraydoa.estimation.order import mdl_count
 from arraydoa.estimation.other_methods import locate_classically, unrefined
 from arraydoa.estimation.peaks import SparsePeaks, read_peaks, solve_sparse
 from arraydoa.estimation.readout import (
+    beam_shares,
     has_rival_lobe,
     make_sources,
     make_spectrum,
     sparse_spectrum,
     steering_rows,
-    unmixing,
 )
 from arraydoa.estimation.reduction import LEAST_POWER, reduce_snapshots
 from arraydoa.estimation.result import Estimate
@@ -29,7 +29,7 @@ from arraydoa.ndarrays import Complexes, Reals
 
 _STIFFNESS = 1e12
 _CLOSEST_BEAMWIDTHS = 0.04
-_PRECISION_BEAMWIDTHS = 1e-7
+_PRECISION = 1e-5
 # The linear model's own error, relative to the data: a lower penalty would only fit that.
 _LEAST_PENALTY = 0.01
 _ONE_BIN = np.ones(1)
@@ -57,7 +57,7 @@ class NarrowbandProblem:
         # The variance of one entry of the reduced data; 0 where only a fit can tell it.
         self._noise = (data.noise or 0.0) / snapshots / data.energy
         self._fitter = Fitter(
-            space, space.wavenumbers, data.Y, _STIFFNESS, _CLOSEST_BEAMWIDTHS, _PRECISION_BEAMWIDTHS
+            space, space.wavenumbers, data.Y, _STIFFNESS, _CLOSEST_BEAMWIDTHS, _PRECISION
         )
 
     def solve(self) -> Estimate:
@@ -66,10 +66,11 @@ class NarrowbandProblem:
             return self._solve_classically()
         peaks = self._sparse_peaks(self._data.Y, self._noise, settings.epsilon)
         fit = self._counted(peaks) if settings.sources is None else self._of_given_size(peaks)
-        directions, variances = fit.directions, self._variances(fit)
+        variances = self._variances(fit)
         if not settings.refine or settings.method != "pbpdn":
             directions, variances = unrefined(space, peaks, fit, variances)
-        return self._report(directions, variances, lambda: sparse_spectrum(space, peaks))
+            fit = self._fitter.measure(directions)
+        return self._report(fit, variances, lambda: sparse_spectrum(space, peaks))
 
     def _solve_classically(self) -> Estimate:
         space, modes, count = self._space, self._data.modes, self._settings.sources
@@ -80,8 +81,8 @@ class NarrowbandProblem:
             (modes.T @ modes.conj())[None], space.wavenumbers, np.array([self._snapshots], float)
         )
         directions, spectrum = locate_classically(space, self._settings, data, count)
-        fit = self._fitter.fit(directions, max_steps=0) if directions.size else NO_SOURCES
-        return self._report(directions, self._variances(fit), lambda: spectrum)
+        fit = self._fitter.measure(directions)
+        return self._report(fit, self._variances(fit), lambda: spectrum)
 
     def _sparse_peaks(self, Y: Complexes, noise: float, epsilon: float | None) -> SparsePeaks:
         space, settings = self._space, self._settings
@@ -112,11 +113,8 @@ class NarrowbandProblem:
     def _growing_fits(self, peaks: SparsePeaks) -> Iterator[Fit]:
         """The best fits of 1, 2, ... sources that start from P-BPDN's candidates."""
         space, fitter, fit = self._space, self._fitter, NO_SOURCES
-        # Two sources within one cell give one peak, so its sides are candidates too.
-        sides = np.array([[space.cell], [0.0]])
-        candidates = np.concatenate([peaks.merged, peaks.merged - sides, peaks.merged + sides], 1)
         for size in range(1, space.array.sensors):
-            grown = fitter.extend(fit, candidates if size > 1 else peaks.merged)
+            grown = fitter.extend(fit, peaks.merged, sides=size > 1)
             if 1 < size <= peaks.merged.shape[1] and not self._is_at_noise(grown):
                 # Growing one by one can strand a source between two real ones.
                 rival = fitter.fit(peaks.merged[:, :size])
@@ -134,7 +132,7 @@ class NarrowbandProblem:
 
     def _is_resolved(self, fit: Fit) -> bool:
         """Whether each two sources are further apart than their errors."""
-        space, coordinates = self._space, fit.directions[0].tolist()
+        space, coordinates = self._space, fit.coordinates
         close = [
             (i, j, gap)
             for i, j in combinations(range(fit.size), 2)
@@ -150,7 +148,7 @@ class NarrowbandProblem:
 
     def _freedom(self, fit: Fit) -> float:
         _, columns, sensors = self._data.Y.shape
-        return max(columns * (sensors - fit.size) - len(fit.information) / 2, 0.5)
+        return max(columns * (sensors - fit.size) - fit.size * self._space.unknowns / 2, 0.5)
 
     def _of_given_size(self, peaks: SparsePeaks) -> Fit:
         space, wanted, fit = self._space, self._settings.sources, NO_SOURCES
@@ -158,7 +156,7 @@ class NarrowbandProblem:
             return fit
         if not space.sees_all:
             # Sources outside the view must be fitted too, though they are not wanted.
-            counted = self._counted(peaks).directions[0].tolist()
+            counted = self._counted(peaks).coordinates
             wanted += sum(not space.aliases(coordinate) for coordinate in counted)
         for fit in self._growing_fits(peaks):
             if fit.size == wanted:
@@ -187,8 +185,8 @@ class NarrowbandProblem:
         if len(modes) == self._data.Y.shape[1] and not self._noise:
             return fit.misfit
         steering = steering_rows(self._space, self._space.wavenumbers, fit.directions)[0]
-        left = modes - modes @ unmixing(steering, 1 / _STIFFNESS).T @ steering
-        return float(np.vdot(left, left).real)
+        caught = modes @ np.linalg.qr(steering.T).Q.conj()
+        return max(1 - float(np.vdot(caught, caught).real), 0.0)
 
     def _variances(self, fit: Fit) -> list[float]:
         if not fit.size:
@@ -196,35 +194,48 @@ class NarrowbandProblem:
         if self._noise:
             # A misfit far above the noise is an error of the model, and moves the angles too.
             scatter = fit.misfit / self._freedom(fit)
-            return fit.variances(scatter if scatter > 3 * self._noise else self._noise)
+            return (
+                fit.variances * (scatter if scatter > 3 * self._noise else self._noise)
+            ).tolist()
         sensors = self._space.array.sensors
-        freedom = max(self._snapshots * (sensors - fit.size) - len(fit.information) / 2, 0.5)
+        freedom = max(
+            self._snapshots * (sensors - fit.size) - fit.size * self._space.unknowns / 2, 0.5
+        )
         noise = max(self._residual(fit), LEAST_POWER) / freedom / self._data.energy
         # The noise level is itself uncertain; this is the first term of Student's correction.
-        return fit.variances(noise * (1 + 0.62 / freedom) ** 2)
+        return (fit.variances * noise * (1 + 0.62 / freedom) ** 2).tolist()
+
+    def _powers_db(self, fit: Fit) -> list[float]:
+        data, powers = self._data, [LEAST_POWER] * fit.size
+        if fit.size:
+            amplitudes = self._fitter.amplitudes(fit)[0].tolist()
+            # Undoing the shrinkage once, not twice, leaves each mode's power less the noise.
+            for column, shrink in zip(amplitudes, data.shrink, strict=True):
+                for i, amplitude in enumerate(column):
+                    powers[i] += abs(amplitude) ** 2 * data.energy / shrink
+        # Sources that cannot be told apart may cancel, with amplitudes that mean nothing.
+        most = math.inf if max(powers, default=0) < 1 or self._is_resolved(fit) else 1.0
+        sensors = self._space.array.sensors
+        return [10 * math.log10(min(power, most) / sensors) + self._level_db for power in powers]
 
     def _report(
-        self, directions: Reals, variances: list[float], own_spectrum: Callable[[], Reals]
+        self, fit: Fit, variances: list[float], own_spectrum: Callable[[], Reals]
     ) -> Estimate:
-        space, data = self._space, self._data
-        powers_db, rivalled = [], []
-        if variances:
-            noise = data.noise or 0.0
-            steering = steering_rows(space, space.wavenumbers, directions)[0]
-            rows = unmixing(steering, max(noise / self._snapshots, 1e-9))
-            amplitudes = rows @ data.modes.T
-            powers = np.vecdot(amplitudes, amplitudes).real.tolist()
-            passed_noise = (noise * np.vecdot(rows, rows).real).tolist()
-            powers_db = [
-                10 * math.log10(max(power - part, power / 100, LEAST_POWER) / space.array.sensors)
-                + self._level_db
-                for power, part in zip(powers, passed_noise, strict=True)
-            ]
+        space, modes = self._space, self._data.modes
+        rivalled = [False] * fit.size
+        if space.period == math.inf:
             rivalled = [
-                space.period == math.inf and has_rival_lobe(space, space.wavenumbers, one, _ONE_BIN)
-                for one in directions.T
+                has_rival_lobe(space, space.wavenumbers, direction, _ONE_BIN)
+                for direction in fit.directions.T
             ]
         sources = make_sources(
-            space, directions[0].tolist(), variances, powers_db, rivalled, self._settings.sources
+            space,
+            fit.coordinates,
+            variances,
+            self._powers_db(fit),
+            rivalled,
+            self._settings.sources,
         )
-        return Estimate(sources, lambda: make_spectrum(space, own_spectrum(), data.modes[None]))
+        return Estimate(
+            sources, lambda: make_spectrum(space, own_spectrum(), beam_shares(space, modes[None]))
+        )

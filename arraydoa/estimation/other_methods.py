@@ -16,7 +16,7 @@ def unrefined(
 ) -> tuple[Reals, list[float]]:
     """As many merged peaks as the fit has sources. Their distance from it adds to their error."""
     directions = peaks.merged[:, : fit.size].copy()
-    fitted = list(zip(fit.directions[0].tolist(), variances, strict=True))
+    fitted = list(zip(fit.coordinates, variances, strict=True))
     return directions, [
         min(variance + space.gap(coordinate, peak) ** 2 for coordinate, variance in fitted)
         for peak in directions[0].tolist()

@@ -1,32 +1,30 @@
 """From reduced data to candidate directions: P-BPDN, then the merging of neighbouring cells."""
 
-import math
 from typing import NamedTuple
 
-import numpy as np
-
+from arraydoa.estimation.kernels.merging import merge_cells
 from arraydoa.estimation.search_space import SearchSpace
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.ndarrays import Complexes, Reals
 from arraydoa.sparse.joint import JointSolution, solve_joint
 
 # Refinement only needs a start in the right valley; without it the offsets must settle.
-_ROUGH = {"max_iterations": 3, "tolerance": 1e-1}
-_SETTLED = {"max_iterations": 200, "tolerance": 1e-6}
+# Each is the most alternations, and their tolerance.
+_ROUGH = (2, 0.3)
+_SETTLED = (200, 1e-6)
 _LEAST_PENALTY = 1e-9
 
 
 class SparsePeaks(NamedTuple):
-    """Directions are (2, count), strongest first.
-
+    """
     Attributes:
-        merged: One for each source, as far as P-BPDN alone can tell.
-        cells: One for each active cell, at its offset.
-        norms: The row norm of each active cell.
+        merged: (2, count), strongest first: one for each source, as far as P-BPDN can tell.
+        offsets: Of each atom from its cell's centre, in the coordinate.
+        norms: The row norm of each atom.
     """
 
     merged: Reals
-    cells: Reals
+    offsets: Reals
     norms: Reals
 
 
@@ -40,47 +38,25 @@ def solve_sparse(
     start: JointSolution | None = None,
 ) -> JointSolution:
     """P-BPDN on Y of norm 1, for a residual norm of epsilon or at a given penalty."""
-    effort = _ROUGH if settings.refine else _SETTLED
+    on_grid = settings.method == "l1-svd"
+    max_iterations, tolerance = _ROUGH if settings.refine and not on_grid else _SETTLED
     return solve_joint(
         space.A,
         space.B,
         Y,
-        r=space.r if settings.method == "pbpdn" else 0.0,
+        r=0.0 if on_grid else space.r,
         epsilon=epsilon,
         penalty_floor=penalty,
-        max_iterations=int(effort["max_iterations"]),
-        tolerance=effort["tolerance"],
+        max_iterations=max_iterations,
+        tolerance=tolerance,
         solver=settings.solver,
         start=start,
     )
 
 
 def read_peaks(space: SearchSpace, solution: JointSolution) -> SparsePeaks:
-    """A source near a cell's edge lights both cells, with rows in phase: average those by norm."""
-    support = solution.weights.nonzero()[0]
-    rows = solution.X[support].reshape(len(support), solution.X[0].size).view(np.float64)
-    overlaps = (rows @ rows.T).tolist()
-    cells = space.directions[:, support]
-    centres = cells[0].tolist()
-    cells[0] += solution.beta[support] / space.kappa
-    coordinates, reaches = cells.tolist()
-    norms = [math.sqrt(overlaps[i][i]) for i in range(len(support))]
-    # Each peak: its strongest cell, then sums of norm, of norm x offset and of norm x reach.
-    peaks: list[tuple[int, list[float]]] = []
-    for i in sorted(range(len(support)), key=lambda i: -norms[i]):
-        for leader, sums in peaks:
-            beside = abs(space.gap(centres[leader], centres[i])) < 1.5 * space.cell
-            if beside and overlaps[leader][i] > 0.5 * norms[leader] * norms[i]:
-                sums[0] += norms[i]
-                sums[1] += norms[i] * space.gap(coordinates[leader], coordinates[i])
-                sums[2] += norms[i] * reaches[i]
-                break
-        else:
-            if norms[i] > 0:
-                peaks.append((i, [norms[i], 0.0, norms[i] * reaches[i]]))
-    peaks.sort(key=lambda peak: -peak[1][0])
-    merged = [
-        [coordinates[leader] + sums[1] / sums[0] for leader, sums in peaks],
-        [sums[2] / sums[0] for _, sums in peaks],
-    ]
-    return SparsePeaks(np.array(merged), cells, np.array(norms))
+    offsets = solution.beta / space.kappa
+    merged, norms = merge_cells(
+        solution.X, solution.weights, offsets, space.directions, space.cell, space.turn
+    )
+    return SparsePeaks(merged, offsets, norms)

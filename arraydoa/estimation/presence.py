@@ -1,13 +1,18 @@
 """Whether a direction in audio holds a source, or only its share of noise and reverberation."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from arraydoa.estimation.covariances import Covariances
-from arraydoa.estimation.readout import steering_rows, unmixing
+from arraydoa.estimation.kernels.bands import nulled_beam
+from arraydoa.estimation.readout import steering_rows
 from arraydoa.estimation.search_space import SearchSpace
 from arraydoa.ndarrays import Reals
+
+# No band is credited with a coherence nearer to 1 than this.
+_MOST_COHERENT = 1e-4
 
 
 class Presence(NamedTuple):
@@ -28,37 +33,29 @@ class PresenceTest:
 
     def __init__(self, space: SearchSpace, data: Covariances) -> None:
         self._space, self._data = space, data
-        self._weights = np.trace(data.matrices, axis1=1, axis2=2).real
-        self._diffuse = space.diffuse_coherence
+        self.weights: Reals = data.matrices.trace(0, 1, 2).real
+        self._floor = _MOST_COHERENT * self.weights + 1e-100
 
     def of_last(self, directions: Reals) -> Presence:
         """Test the last direction on what the others leave."""
         data, sensors = self._data, self._space.array.sensors
         steering = steering_rows(self._space, data.wavenumbers, directions)
-        beam, others = steering[:, -1:], steering[:, :-1]
-        left, diffuse_left = self._weights, float(sensors)
-        if others.size:
-            rows = unmixing(others, 1e-6)
-            beam = beam - beam @ rows.swapaxes(1, 2) @ others
-            beam /= np.linalg.norm(beam, axis=2, keepdims=True) + 1e-9
-            left = left - np.sum(rows @ data.matrices * others, axis=(1, 2)).real
-            diffuse_left = diffuse_left - np.sum(rows @ self._diffuse * others, axis=(1, 2)).real
-        conjugate = beam.conj()
-        caught = np.sum(conjugate @ data.matrices * beam, axis=(1, 2)).real
-        diffuse = np.sum(conjugate @ self._diffuse * beam, axis=(1, 2)).real
-        room = sensors - others.shape[1]
-        expected = np.clip(diffuse / np.maximum(diffuse_left, 1e-9), 1 / room, 1 - 1e-6)
+        last = steering.shape[1] - 1
+        caught, left, _ = nulled_beam(steering, last, data.matrices)
+        diffuse, diffuse_left, _ = nulled_beam(steering, last, self._space.diffuse_coherence)
+        expected = np.maximum(diffuse / (diffuse_left + 1e-9), 1 / (sensors - last))
+        np.minimum(expected, 1 - 1e-6, out=expected)
+        headroom = 1 - expected
+        trust = left * headroom
         # A diffuse field is nearly coherent at low frequencies, but unlike a source never fully.
-        floor = 1e-4 * self._weights + 1e-100
-        missed = (np.maximum(left - caught, 0) + floor) / (np.maximum(left, 0) + floor)
-        excess = np.log((1 - expected + 1e-4) / missed)
-        variance = expected**2 / (1 - expected**2) / data.snapshots
-        trust = np.maximum(left, 0) * (1 - expected)
+        missed = (np.abs(left - caught) + self._floor) / (left + self._floor)
+        excess = np.log((headroom + _MOST_COHERENT) / missed)
+        variance = expected**2 / ((1 - expected**2) * data.snapshots)
         # Neighbouring bands overlap, so they vary together.
-        spread = np.sqrt(2 * trust**2 @ variance) + 1e-100
-        beyond = (caught - expected * left) @ (1 - expected)
+        spread = math.sqrt(2 * float(trust**2 @ variance)) + 1e-100
+        beyond = float((caught - expected * left) @ headroom)
         return Presence(
-            float(trust @ excess / spread),
-            float(beyond / (self._weights @ (1 - expected) ** 2 + 1e-100)),
-            float(beyond / (trust @ (1 - expected) + 1e-100)),
+            float(trust @ excess) / spread,
+            beyond / (float(self.weights @ headroom**2) + 1e-100),
+            beyond / (float(trust @ headroom) + 1e-100),
         )

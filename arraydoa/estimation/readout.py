@@ -16,19 +16,14 @@ _Z_95 = 1.96
 _GUESS_DEG = 180 / math.sqrt(3)
 # A second lobe this near the height of the first is within reach of small errors in the array.
 _RIVAL_LOBE = 0.95
+# A sound spread over so many bands has its false lobes in too many places to matter.
+_MANY_BANDS = 6
 
 
 def steering_rows(space: SearchSpace, wavenumbers: Reals, directions: Reals) -> Complexes:
     """(bins, directions, sensors), of unit norm."""
     directions = np.ascontiguousarray(directions)
     return steering_and_slopes(space.positions, space.linear, wavenumbers, directions, 1, 0)
-
-
-def unmixing(steering: Complexes, ridge: float) -> Complexes:
-    """Rows that take the sensors to each source's amplitude, by least squares with a ridge."""
-    conjugate = steering.conj()
-    gram = conjugate @ steering.swapaxes(-1, -2) + ridge * np.eye(steering.shape[-2])
-    return np.asarray(np.linalg.solve(gram, conjugate), np.complex128)
 
 
 def make_sources(
@@ -71,7 +66,7 @@ def make_sources(
 def has_rival_lobe(space: SearchSpace, wavenumbers: Reals, direction: Reals, shares: Reals) -> bool:
     """Whether a source, spread over the bins in these shares, fits elsewhere in the view too."""
     unaliased = wavenumbers * space.array.smallest_spacing <= math.pi
-    if space.period < math.inf or shares[unaliased].sum() > 0.5:
+    if shares @ shares < 1 / _MANY_BANDS or shares @ unaliased > 0.5:
         return False
     used = shares > 0.01 * shares.max()
     count = max(2, math.ceil((space.view[1] - space.view[0]) * space.kappa * 8))
@@ -89,15 +84,23 @@ def sparse_spectrum(space: SearchSpace, peaks: SparsePeaks) -> Reals:
     """The row norms, each at the display point nearest to its cell's offset."""
     grid_deg = space.display_deg
     values = np.zeros(len(grid_deg))
-    for coordinate, norm in zip(peaks.cells[0].tolist(), peaks.norms.tolist(), strict=True):
-        for alias in space.aliases(coordinate):
+    for j in peaks.norms.nonzero()[0].tolist():
+        for alias in space.aliases(float(space.directions[0, j] + peaks.offsets[j])):
             azimuth_deg = space.azimuth_deg(alias) if space.linear else math.degrees(alias)
-            values[round((azimuth_deg - grid_deg[0]) / (grid_deg[1] - grid_deg[0]))] += norm
+            values[round((azimuth_deg - grid_deg[0]) / (grid_deg[1] - grid_deg[0]))] += peaks.norms[
+                j
+            ]
     return values
 
 
-def make_spectrum(space: SearchSpace, own: Reals, Y: Complexes) -> Spectrum:
-    """`own` is the method's spectrum on the display grid, and Y has norm 1."""
-    beams = (Y.astype(np.complex64) @ space.display_beams).reshape(-1, len(own))
-    spatial = np.minimum((beams.real**2 + beams.imag**2).sum(axis=0, dtype=float), 1)
-    return Spectrum(space.display_deg, own / (own.max() or 1), spatial)
+def beam_shares(space: SearchSpace, Y: Complexes) -> Reals:
+    """The share of Y, whose norm is 1, that a beam collects at each azimuth of the scan."""
+    beams = Y.astype(np.complex64) @ space.scan_beams
+    parts = beams.reshape(-1, beams.shape[-1]).view(np.float32)
+    squares = np.einsum("ij,ij->j", parts, parts)
+    return np.minimum(squares[::2] + squares[1::2], 1, dtype=float)
+
+
+def make_spectrum(space: SearchSpace, own: Reals, shares: Reals) -> Spectrum:
+    """`own` is the method's spectrum on the display grid, and `shares` are from `beam_shares`."""
+    return Spectrum(space.display_deg, own / (own.max() or 1), shares[: len(own)])

@@ -1,6 +1,7 @@
 """The SVD reduction of narrowband snapshots, and their noise level."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Reduced(NamedTuple):
     Attributes:
         Y: (1, columns, sensors), of norm 1.
         energy: What the squared norm of Y was before that scaling.
+        shrink: The factor on each column, or 1.
         rank: How many columns stand above the noise.
         noise: The noise power at one sensor; None where the eigenvalues cannot tell it.
         modes: (all columns, sensors), eigenvectors times the roots of their eigenvalues.
@@ -30,6 +32,7 @@ class Reduced(NamedTuple):
 
     Y: Complexes
     energy: float
+    shrink: list[float]
     rank: int
     noise: float | None
     modes: Complexes
@@ -49,27 +52,38 @@ def reduce_snapshots(
         usable = sum(power > LEAST_POWER for power in powers)
         columns = min(usable, max(rank + 1, wanted, _FEW_COLUMNS))
         energy = sum(powers[:columns])
-        return Reduced(modes[None, :columns] / math.sqrt(energy), energy, columns, None, modes)
+        return Reduced(
+            modes[None, :columns] / math.sqrt(energy), energy, [1.0] * columns, columns, None, modes
+        )
     signal = min(max(rank, wanted), sensors - 1)
     noise = max(sum(powers[signal:]) / (sensors - signal), LEAST_POWER)
     kept = [power for power in powers[: max(signal, rank + (not wanted))] if power > noise]
     shrink = [1 - noise / power for power in kept] or [1.0]
     energy = sum(factor**2 * power for factor, power in zip(shrink, powers, strict=False))
-    Y = modes[: len(shrink)] * (np.array(shrink)[:, None] / math.sqrt(energy))
-    return Reduced(Y[None], energy, rank, noise, modes)
+    Y = modes[None, : len(shrink)] * np.array([[factor / math.sqrt(energy)] for factor in shrink])
+    return Reduced(Y, energy, shrink, rank, noise, modes)
 
 
 def _signal_rank(powers: list[float], observations: float) -> int:
     """The last eigenvalue that is too large to be the first of white noise (Kritchman, Nadler)."""
     below = 0.0
-    for index in range(len(powers) - 1, 0, -1):
-        below += max(powers[index], LEAST_POWER)
-        count = len(powers) - index
-        left, right = math.sqrt(count + 1), math.sqrt(max(observations - index + 1, 1))
+    for index, limit in _eigenvalue_limits(len(powers), observations):
+        below += powers[index] + LEAST_POWER
+        if powers[index - 1] > limit * below:
+            return index
+    return 0
+
+
+@lru_cache(maxsize=64)
+def _eigenvalue_limits(size: int, observations: float) -> tuple[tuple[int, float], ...]:
+    """For each rank, from the highest: the most that noise gives, over the sum of those below."""
+    limits = []
+    for rank in range(size - 1, 0, -1):
+        count = size - rank
+        left, right = math.sqrt(count + 1), math.sqrt(max(observations - rank + 1, 1))
         spread = (left + right) * (1 / left + 1 / right) ** (1 / 3)
         edge = ((left + right) ** 2 + _TRACY_WIDOM_LIMIT * spread) / right**2
         # Had this eigenvalue been noise, the mean of those below it would be a little low.
-        noise = below / count / max(1 - (edge - 1) / (2 * count), 0.5)
-        if powers[index - 1] > max(edge, _NOISE_SPREAD) * noise:
-            return index
-    return 0
+        shortfall = max(1 - (edge - 1) / (2 * count), 0.5)
+        limits.append((rank, max(edge, _NOISE_SPREAD) / shortfall / count))
+    return tuple(limits)

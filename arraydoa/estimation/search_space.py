@@ -30,18 +30,21 @@ class SearchSpace:
         A, B: (bins, atoms, sensors).
         beamwidth: From the peak of the highest bin's beam to its first null, in the coordinate.
         period: The shift in theta that changes no steering vector; infinite if there is none.
+        turn: The same for either kind of coordinate.
     """
 
     def __init__(self, array: SensorArray, wavenumbers: Reals, grid_points: int | None) -> None:
         self.array = array
         self.wavenumbers = wavenumbers
         self.linear = array.is_linear
+        self.unknowns = 1 if self.linear else 2
         self.positions = np.array(array.centred_positions)
         self.view = coordinate_limits(array, array.field_of_view_deg)
         self.sees_all = np.ptp(array.field_of_view_deg) == (180 if self.linear else 360)
         self.kappa = slope_norm(array, float(wavenumbers[-1]))
         self.beamwidth = math.pi / math.sqrt(3) / self.kappa
         self.period = _period(array, wavenumbers)
+        self.turn = self.period if self.linear else 2 * math.pi
         low, high = (-1.0, 1.0) if self.linear else (0.0, 2 * math.pi)
         wraps = not self.linear or self.period <= 2 + 1e-9
         if self.period < 2:
@@ -59,8 +62,7 @@ class SearchSpace:
 
     def gap(self, first: float, second: float) -> float:
         """From the first coordinate to the second, the short way round."""
-        period = self.period if self.linear else 2 * math.pi
-        return math.remainder(second - first, period)
+        return math.remainder(second - first, self.turn)
 
     def aliases(self, coordinate: float, margin: float = 0.0) -> list[float]:
         """The equivalents of a coordinate in the field of view, nearest to its middle first."""
@@ -93,9 +95,10 @@ class SearchSpace:
         return np.linspace(low, high, math.ceil((high - low) / step_deg) + 1)
 
     @cached_property
-    def display_beams(self) -> Complexes:
-        """(bins, sensors, azimuths), conjugated and of unit norm; single precision is plenty."""
-        steering = self.array.steering(self.display_deg, self.wavenumbers)
+    def scan_beams(self) -> Complexes:
+        """(bins, sensors, azimuths): conjugated unit beams, on the display grid and then beyond."""
+        beyond = np.arange(0, 0 if self.sees_all else 181 if self.linear else 360, 2)
+        steering = self.array.steering(np.append(self.display_deg, beyond), self.wavenumbers)
         return (steering.conj() / math.sqrt(self.array.sensors)).astype(np.complex64)
 
 

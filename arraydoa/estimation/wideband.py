@@ -7,18 +7,19 @@ import numpy as np
 
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.fitting import NO_SOURCES, Fit, Fitter
+from arraydoa.estimation.kernels.bands import leading_modes, nulled_beam
 from arraydoa.estimation.leaders import Leaders
 from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.other_methods import locate_classically, unrefined
 from arraydoa.estimation.peaks import SparsePeaks, read_peaks, solve_sparse
 from arraydoa.estimation.presence import Presence, PresenceTest
 from arraydoa.estimation.readout import (
+    beam_shares,
     has_rival_lobe,
     make_sources,
     make_spectrum,
     sparse_spectrum,
     steering_rows,
-    unmixing,
 )
 from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.search_space import SearchSpace
@@ -28,10 +29,11 @@ from arraydoa.ndarrays import Complexes, Reals
 # In the low bands all steering vectors are alike; the ridge keeps their amplitudes in bounds.
 _STIFFNESS = 30.0
 _CLOSEST_BEAMWIDTHS = 0.3
-_PRECISION_BEAMWIDTHS = 2e-3
+_PRECISION = 1e-4
 # P-BPDN's penalty, relative to the strongest atom's correlation: candidates reach 12 dB down.
 _PENALTY_SHARE = 0.25
 _MOST_COUNTED = 6
+_LEAST_GAIN = 0.1
 _SIGNIFICANCE = 4.0
 _LEAST_SHARE = 0.03
 _LEAST_RELATIVE_SHARE = 0.2
@@ -75,21 +77,19 @@ class _WidebandProblem:
     ) -> None:
         self._space, self._settings, self._data, self._plain = space, settings, data, plain
         columns = min(max(settings.sources or 0, 2), space.array.sensors - 1)
-        values, vectors = np.linalg.eigh(data.matrices)
-        noise = np.maximum(values[:, :-columns].mean(axis=1), 0)
-        powers = np.maximum(values[:, -columns:] - noise[:, None], 0)
-        total = powers.sum() + 1e-100
-        scaled = vectors[:, :, -columns:] * np.sqrt(powers / total)[:, None]
-        self._Y = np.ascontiguousarray(scaled.swapaxes(1, 2))
+        self._Y, noise = leading_modes(data.matrices, columns)
+        total = float(np.vdot(self._Y, self._Y).real) + 1e-100
+        self._Y *= 1 / math.sqrt(total)
         self._noise = noise / data.snapshots / total
         self._fitter = Fitter(
-            space, data.wavenumbers, self._Y, _STIFFNESS, _CLOSEST_BEAMWIDTHS, _PRECISION_BEAMWIDTHS
+            space, data.wavenumbers, self._Y, _STIFFNESS, _CLOSEST_BEAMWIDTHS, _PRECISION
         )
+        self._beam_shares = beam_shares(space, self._Y)
         self._peaks = self._sparse_peaks(_PENALTY_SHARE)
         self._test = PresenceTest(space, data)
         self._strictness = 10 ** (-settings.sensitivity_db / 10)
         self._most = min(max(settings.sources or 0, _MOST_COUNTED), space.array.sensors - 1)
-        self.weight = float(values.sum())
+        self.weight = float(self._test.weights.sum())
         self.lead: tuple[Reals, float] | None = None
 
     def led_by(self, leaders: Leaders) -> Fit:
@@ -134,29 +134,29 @@ class _WidebandProblem:
         if settings.method not in SPARSE_METHODS:
             count = self._in_view(fit) if exactly is None else exactly
             directions, spectrum = locate_classically(space, settings, self._data, count)
-            fit = self._fitter.fit(directions, max_steps=0) if directions.size else NO_SOURCES
-            return self._read_out(directions, self._variances(fit), lambda: spectrum)
-        directions, variances = fit.directions, self._variances(fit)
+            fit = self._fitter.measure(directions)
+            return self._read_out(fit, self._variances(fit), lambda: spectrum)
+        variances = self._variances(fit)
         if not settings.refine or settings.method != "pbpdn":
             directions, variances = unrefined(space, self._peaks, fit, variances)
-        return self._read_out(directions, variances, lambda: sparse_spectrum(space, self._peaks))
+            fit = self._fitter.measure(directions)
+        return self._read_out(fit, variances, lambda: sparse_spectrum(space, self._peaks))
 
     def _sparse_peaks(self, penalty_share: float) -> SparsePeaks:
         space = self._space
-        beams = self._Y.conj() @ space.A.swapaxes(1, 2)
-        strongest = math.sqrt((beams.real**2 + beams.imag**2).sum(axis=(0, 1)).max())
+        strongest = math.sqrt(self._beam_shares.max())
         penalty = max(penalty_share * strongest, 1e-6)
         return read_peaks(space, solve_sparse(space, self._Y, self._settings, penalty=penalty))
 
     def _in_view(self, fit: Fit) -> int:
-        return sum(bool(self._space.aliases(place)) for place in fit.directions[0].tolist())
+        return sum(bool(self._space.aliases(place)) for place in fit.coordinates)
 
     def _is_source(self, presence: Presence, fit: Fit, strongest: float) -> bool:
         if presence.significance < _SIGNIFICANCE * math.sqrt(self._strictness):
             return False
         least_share = _LEAST_SHARE
         if presence.dominance < _DOMINANCE:
-            *others, last = fit.directions[0].tolist()
+            *others, last = fit.coordinates
             echo = any(self._may_echo(other, last) for other in others)
             relative = _ECHO_RELATIVE_SHARE if echo else _LEAST_RELATIVE_SHARE
             least_share = max(least_share, relative * strongest)
@@ -174,28 +174,27 @@ class _WidebandProblem:
         if not fit.size:
             return []
         pulls, curvatures = self._fitter.band_derivatives(fit)
-        curvature = curvatures.sum(axis=0) + 1e-100
         # Neighbouring bands overlap, so each counts twice.
         scatter = 2 * np.maximum((pulls**2).sum(axis=0), self._noise @ curvatures / 2)
-        return (np.array(fit.variances(2.0)) * scatter / curvature).tolist()
+        return (2 * fit.variances * scatter / (curvatures.sum(axis=0) + 1e-100)).tolist()
 
     def _read_out(
-        self, directions: Reals, variances: list[float], own_spectrum: Callable[[], Reals]
+        self, fit: Fit, variances: list[float], own_spectrum: Callable[[], Reals]
     ) -> Estimate:
         space, wavenumbers = self._space, self._data.wavenumbers
+        steering = steering_rows(space, wavenumbers, fit.directions)
         powers_db, rivalled = [], []
-        if variances:
-            rows = unmixing(steering_rows(space, wavenumbers, directions), 1 / _STIFFNESS)
-            powers = np.vecdot(rows, rows @ self._plain).real.sum(axis=0)
-            powers *= (1 + 1 / _STIFFNESS) ** 2 / space.array.sensors
-            powers_db = (10 * np.log10(np.maximum(powers, 1e-200))).tolist()
-            shares = (np.abs(rows @ self._Y.swapaxes(1, 2)) ** 2).sum(axis=2)
-            shares /= shares.sum(axis=0) + 1e-100
-            rivalled = [
-                has_rival_lobe(space, wavenumbers, direction, share)
-                for direction, share in zip(directions.T, shares.T, strict=True)
-            ]
+        for i in range(fit.size):
+            caught, _, gain = nulled_beam(steering, i, self._plain)
+            # Where the nulls leave the beam little gain, making up for all of it would count noise.
+            power = float(caught @ (1 / np.maximum(gain, _LEAST_GAIN))) / space.array.sensors
+            powers_db.append(10 * math.log10(power + 1e-200))
+            amplitudes = self._fitter.amplitudes(fit)[:, :, i]
+            shares = np.vecdot(amplitudes, amplitudes).real + 1e-100
+            rivalled.append(
+                has_rival_lobe(space, wavenumbers, fit.directions[:, i], shares / shares.sum())
+            )
         sources = make_sources(
-            space, directions[0].tolist(), variances, powers_db, rivalled, self._settings.sources
+            space, fit.coordinates, variances, powers_db, rivalled, self._settings.sources
         )
-        return Estimate(sources, lambda: make_spectrum(space, own_spectrum(), self._Y))
+        return Estimate(sources, lambda: make_spectrum(space, own_spectrum(), self._beam_shares))

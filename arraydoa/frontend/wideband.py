@@ -91,6 +91,7 @@ class WidebandFrontend:
     def forget(self) -> None:
         """The next samples do not follow the last."""
         self._unframed = np.empty((self._sensors, 0))
+        self._frames = 0
         self._peaks = np.full(len(self._corrections), -1.0)
 
     def empty_totals(self) -> BandTotals:
@@ -113,6 +114,7 @@ class WidebandFrontend:
             np.fft.rfft(frames, out=spectra),
             self._corrections,
             self.bands.band_of_bin,
+            self._frames,
             self._decay,
             _ONSET_EXPONENT,
             _STEADY_WEIGHT,
@@ -122,6 +124,7 @@ class WidebandFrontend:
             totals.sums,
         )
         totals.frames += count
+        self._frames += count
 
     def averages(self, totals: BandTotals) -> BandAverages:
         weights, squares, moments = totals.sums
@@ -132,7 +135,7 @@ class WidebandFrontend:
         cells = np.divide(weights**2, squares, out=np.ones(len(weights)), where=heard)
         scale = _CELL_TO_POWER / self.bands.frame_length**2 / max(totals.frames, 1)
         return BandAverages(
-            totals.matrices[0].copy(),
+            totals.matrices[0],
             totals.matrices[1] * scale,
             wavenumbers,
             np.maximum(cells / _FRAMES_PER_SNAPSHOT, 1),

@@ -202,4 +202,6 @@ def _load_kernels() -> None:
     """Run every kernel once, on two made-up sources."""
     array = ULA(4, spacing_m=0.04, frequency_hz=4000)
     estimate(array.steering([60, 120], array.carrier_wavenumber) @ [1, 0.5], array, 2)
-    AudioAnalyser(Setup(array), 16000).add(np.zeros((256, 4)))
+    audio = AudioAnalyser(Setup(array), 16000)
+    audio.add(np.sin(np.arange(512.0))[:, None].repeat(4, axis=1))
+    audio.end_block()

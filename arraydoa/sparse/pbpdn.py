@@ -1,6 +1,8 @@
 """P-BPDN and BPDN for any A and B."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,14 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.ndarrays import Complexes
-from arraydoa.sparse.joint import check_solver, solve_joint
+from arraydoa.sparse.checks import checked_problem, residual_norm
+from arraydoa.sparse.exact import make_exact
+from arraydoa.sparse.joint import JointSolution, check_solver, solve_joint
 from arraydoa.sparse.solution import Solution
 
 # Relative to |y|. Below it the residual is too near rounding error to steer the solver.
 _LEAST_EPSILON = 1e-6
 _LEAST_PENALTY = 1e-9
 # Each alternation moves beta by about epsilon, and so not at all at 0. Come down in stages.
-_STAGES_TO_ZERO = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5)
+_STAGES = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5)
 
 
 def pbpdn(
@@ -52,8 +56,9 @@ def pbpdn(
     >>> pbpdn([1, 0.1], [[1], [0]], [[0], [1]], r=0.2, epsilon=0).beta.round(3)
     array([0.1])
     """
-    y, A, B = _numbers("y", y), _numbers("A", A), _numbers("B", B)
-    _check_problem(y, A, B, r, epsilon, max_iterations, tolerance)
+    y, A, B = checked_problem(y, A, B, r=r, epsilon=epsilon)
+    if max_iterations < 1 or not tolerance > 0:
+        raise ArraydoaError("max_iterations and tolerance must be above 0")
     check_solver(solver)
     dtype = np.result_type(y, A, B, float)
     y_norm, atom_norm = _norm(y), _norm(A) / math.sqrt(A.shape[1]) or 1.0
@@ -63,23 +68,26 @@ def pbpdn(
 
     columns, basis = _fewest_columns(y.reshape(len(y), -1))
     problem = _as_rows(A, atom_norm), _as_rows(B, atom_norm), _as_rows(columns, y_norm)
-    stages = [epsilon / y_norm]
-    if stages[0] < _LEAST_EPSILON:
-        stages = [*(_STAGES_TO_ZERO if r > 0 else ()), _LEAST_EPSILON]
-    found = None
-    for bound in stages:
-        found = solve_joint(
-            *problem,
-            r=float(r),
-            epsilon=float(bound),
-            penalty_floor=_LEAST_PENALTY,
-            max_iterations=max_iterations,
-            tolerance=float(tolerance),
-            solver=solver,
-            start=found,
-        )
-    assert found is not None
-    if found.residual_norm > stages[-1] * (1 + 1e-4) + 1e-7:
+    solve = partial(
+        solve_joint,
+        *problem,
+        r=float(r),
+        max_iterations=max_iterations,
+        tolerance=float(tolerance),
+        solver=solver,
+    )
+    bound = float(epsilon / y_norm)
+    exact = bound < _LEAST_EPSILON
+    stages = [*(_STAGES if r > 0 else ()), _LEAST_EPSILON] if exact else [bound]
+    found = _through_stages(solve, stages, None)
+    if r > 0 and not _meets(found, stages[-1]):
+        # Nothing fits at beta = 0. Large penalties let the strong atoms find their offsets first.
+        for penalty in _STAGES:
+            found = solve(
+                epsilon=0.0, penalty_floor=penalty, start=found if penalty < 0.1 else None
+            )
+        found = _through_stages(solve, stages[-1:], found)
+    if not _meets(found, stages[-1]):
         raise ArraydoaError(
             f"the problem looks infeasible: the least residual norm found is "
             f"{found.residual_norm * y_norm:.6g}, above epsilon = {epsilon:.6g}; raise epsilon"
@@ -94,11 +102,12 @@ def pbpdn(
     x = found.X[:, 0] * (y_norm / atom_norm)
     x = x if basis is None else x @ basis
     x = (x if dtype.kind == "c" else x.real).reshape(A.shape[1:] + y.shape[1:])
-    residual_norm = found.residual_norm * y_norm
-    if epsilon < _LEAST_EPSILON * y_norm:
-        residual_norm = _close_gap(y, A + B * found.beta, found.weights > 0, x)
+    beta, misfit = found.beta, found.residual_norm * y_norm
+    if exact:
+        x, beta = make_exact(y, A, B, r, x, beta)
+        misfit = residual_norm(y, A, B, x, beta)
     history = found.l1_history * (y_norm / atom_norm)
-    return Solution(x, found.beta, len(history), found.converged, residual_norm, history)
+    return Solution(x, beta, len(history), found.converged, misfit, history)
 
 
 def bpdn(y: ArrayLike, A: ArrayLike, *, epsilon: float, solver: str = "compiled") -> Solution:
@@ -106,33 +115,17 @@ def bpdn(y: ArrayLike, A: ArrayLike, *, epsilon: float, solver: str = "compiled"
     return pbpdn(y, A, A, r=0.0, epsilon=epsilon, solver=solver)
 
 
-def _numbers(name: str, values: ArrayLike) -> NDArray[Any]:
-    array = np.asarray(values)
-    if array.dtype.kind not in "biufc" or array.size == 0:
-        raise ArraydoaError(f"{name} must be a non-empty array of numbers")
-    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-    if not np.isfinite(array).all():
-        raise ArraydoaError(f"{name} holds NaN or infinity; remove or repair those values")
-    return array
+def _through_stages(
+    solve: Callable[..., JointSolution], bounds: list[float], found: JointSolution | None
+) -> JointSolution:
+    for bound in bounds:
+        found = solve(epsilon=bound, penalty_floor=_LEAST_PENALTY, start=found)
+    assert found is not None
+    return found
 
 
-def _check_problem(
-    y: NDArray[Any],
-    A: NDArray[Any],
-    B: NDArray[Any],
-    r: float,
-    epsilon: float,
-    max_iterations: int,
-    tolerance: float,
-) -> None:
-    if A.ndim != 2 or A.shape != B.shape:
-        raise ArraydoaError(f"A and B must be matrices of one shape, not {A.shape} and {B.shape}")
-    if y.ndim not in (1, 2) or len(y) != len(A):
-        raise ArraydoaError(f"y must be ({len(A)},) or ({len(A)}, snapshots), not {y.shape}")
-    if not (0 <= r < math.inf and epsilon >= 0):
-        raise ArraydoaError(f"r and epsilon must be 0 or more, not {r} and {epsilon}")
-    if max_iterations < 1 or not tolerance > 0:
-        raise ArraydoaError("max_iterations and tolerance must be above 0")
+def _meets(found: JointSolution, bound: float) -> bool:
+    return found.residual_norm <= bound * (1 + 1e-4) + 1e-7
 
 
 def _norm(values: NDArray[Any]) -> float:
@@ -153,9 +146,3 @@ def _fewest_columns(y: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any] | None]
         return y, None
     basis, triangle = np.linalg.qr(y.T)
     return triangle.T, basis.T
-
-
-def _close_gap(y: NDArray[Any], Phi: NDArray[Any], support: NDArray[Any], x: NDArray[Any]) -> float:
-    """Remove the last of the residual by the least change to x, in place; return what is left."""
-    x[support] += np.linalg.lstsq(Phi[:, support], y - Phi @ x, rcond=1e-4)[0]
-    return _norm(y - Phi @ x)

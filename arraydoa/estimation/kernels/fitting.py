@@ -14,35 +14,7 @@ from arraydoa.geometry.kernels.steering import steering_and_slopes
 from arraydoa.ndarrays import Complexes, Reals
 from arraydoa.sparse.kernels.algebra import damp, fill_gram, minimise_in_box, squared
 
-_MAX_HALVINGS = 6
-
-
-@kernel
-def project_out(
-    positions: Reals,
-    linear: bool,
-    wavenumbers: Reals,
-    Y: Complexes,
-    stiffness: float,
-    directions: Reals,
-    fitted: int,
-    orders: int,
-) -> Complexes:
-    """Inner products of [steering vectors, slopes, Y] once the first `fitted` are taken out."""
-    bins, columns, sensors = Y.shape
-    rows = steering_and_slopes(positions, linear, wavenumbers, directions, orders, columns)
-    size = rows.shape[1]
-    for f in range(bins):
-        for column in range(columns):
-            for s in range(sensors):
-                rows[f, size - columns + column, s] = Y[f, column, s]
-    weights = np.empty(fitted)
-    for i in range(fitted):
-        weights[i] = stiffness
-    products = np.empty((bins, size, size), np.complex128)
-    fill_gram(rows, products)
-    damp(products, weights, products)
-    return products
+_MAX_HALVINGS = 5
 
 
 @kernel
@@ -52,63 +24,108 @@ def refine(
     wavenumbers: Reals,
     Y: Complexes,
     stiffness: float,
-    directions: Reals,
+    pool: Reals,
+    kept: int,
     limits: Reals,
-    beamwidth: float,
+    stride: float,
     closest: float,
     precision: float,
     max_steps: int,
-) -> tuple[float, Reals]:
-    """Move the directions in place to the nearest minimum of the misfit, by Newton steps.
+) -> tuple[Reals, float, Reals, Complexes]:
+    """Fit the first `kept` directions of the pool and the best one of the rest, if any.
 
-    `limits` is (2, 2), the bounds on coordinates and on reaches. No two coordinates come nearer
-    than `closest`. Returns the misfit and the lower triangle of the Gauss-Newton matrix.
+    Newton steps, none longer than `stride`, run until one promises less than `precision` times
+    the misfit. `limits` is (2, 2), the bounds on coordinates and on reaches. No two coordinates
+    come nearer than `closest`.
+
+    Returns:
+        The directions; the misfit; the variances of the coordinates for noise of variance 1; and
+        the inner products of [steering vectors, slopes, Y] with those vectors projected out.
     """
-    bins, columns, _ = Y.shape
-    count = directions.shape[1]
+    bins, columns, sensors = Y.shape
+    count = min(kept + 1, pool.shape[1])
     orders = 2 if linear else 3
-    unknowns, data = (orders - 1) * count, orders * count
-    information = np.empty((unknowns, unknowns))
-    hessian = np.empty((unknowns, unknowns))
-    pull, lower, upper = np.empty(unknowns), np.empty(unknowns), np.empty(unknowns)
-    step, trial = np.empty(unknowns), np.empty(directions.shape)
-    for i in range(count):
-        trial[0, i], trial[1, i] = directions[0, i], directions[1, i]
+    unknowns = (orders - 1) * count
+    directions, trial = np.empty((2, count)), np.empty((2, count))
+    information, hessian = np.empty((unknowns, unknowns)), np.empty((unknowns, unknowns))
+    pull, step = np.empty(unknowns), np.empty(unknowns)
+    lower, upper = np.empty(unknowns), np.empty(unknowns)
+    accepted = np.empty((0, 0, 0), np.complex128)
     misfit, halvings = math.inf, 0
-    for _ in range(max_steps + 1):
-        products = project_out(positions, linear, wavenumbers, Y, stiffness, trial, count, orders)
-        trial_misfit = 0.0
-        for f in range(bins):
-            for column in range(data, data + columns):
-                trial_misfit += products[f, column, column].real
-        if misfit == math.inf or (trial_misfit <= misfit and _are_apart(trial, closest)):
-            misfit, halvings = trial_misfit, 0
+    # Step -1 looks at the whole pool, to choose from it.
+    for number in range(-1, max_steps + 1):
+        choosing = number < 0
+        best = count - 1
+        if not choosing or pool.shape[1] > count:
+            rows = steering_and_slopes(
+                positions,
+                linear,
+                wavenumbers,
+                pool if choosing else trial,
+                1 if choosing else orders,
+                columns,
+            )
+            size = rows.shape[1]
+            for f in range(bins):
+                for column in range(columns):
+                    for s in range(sensors):
+                        rows[f, size - columns + column, s] = Y[f, column, s]
+            weights = np.empty(kept if choosing else count)
+            for i in range(len(weights)):
+                weights[i] = stiffness
+            products = np.empty((bins, size, size), np.complex128)
+            fill_gram(rows, products)
+            trial_misfit = damp(products, weights, size - columns, products)
+            if choosing:
+                best = _best_candidate(products, kept, size - columns, stiffness)
+        if choosing:
+            for i in range(count):
+                j = i if i < kept else best
+                trial[0, i] = min(max(pool[0, j], limits[0, 0]), limits[0, 1])
+                trial[1, i] = pool[1, j]
+            continue
+        improved = trial_misfit <= misfit
+        for i in range(count):
+            for j in range(i):
+                improved = improved and abs(trial[0, i] - trial[0, j]) >= closest
+        halvings += 1
+        if improved or number == 0:
+            misfit, accepted, halvings = trial_misfit, products, 0
+            for i in range(count):
+                directions[0, i], directions[1, i] = trial[0, i], trial[1, i]
             for p in range(unknowns):
-                row, i = p // count, p % count
-                directions[row, i] = trial[row, i]
-                lower[p] = max(limits[row, 0] - trial[row, i], -beamwidth / 2)
-                upper[p] = min(limits[row, 1] - trial[row, i], beamwidth / 2)
+                lower[p] = max(limits[p // count, 0] - trial[p // count, p % count], -stride)
+                upper[p] = min(limits[p // count, 1] - trial[p // count, p % count], stride)
             _fill_derivatives(products, count, stiffness, pull, information, hessian)
             step = minimise_in_box(hessian, pull, lower, upper)
-        else:
-            halvings += 1
-        largest = 0.0
+        promised = 0.0
         for p in range(unknowns):
             move = step[p] / (1 << halvings)
             trial[p // count, p % count] = directions[p // count, p % count] + move
-            largest = max(largest, abs(move))
-        if largest <= precision * beamwidth or halvings > _MAX_HALVINGS:
+            promised += move * pull[p]
+        if promised <= precision * misfit or halvings > _MAX_HALVINGS:
             break
-    return misfit, information
+    variances = np.empty(count)
+    for i in range(count):
+        for p in range(unknowns):
+            pull[p], lower[p], upper[p] = 0.5 * (p == i), -1e100, 1e100
+        variances[i] = minimise_in_box(information, pull, lower, upper)[i]
+    return directions, misfit, variances, accepted
 
 
 @subroutine
-def _are_apart(directions: Reals, closest: float) -> bool:
-    for i in range(directions.shape[1]):
-        for j in range(i):
-            if abs(directions[0, i] - directions[0, j]) < closest:
-                return False
-    return True
+def _best_candidate(products: Complexes, first: int, data: int, stiffness: float) -> int:
+    """Of the vectors from `first` to `data`, the one that would explain the most."""
+    best, most = first, 0.0
+    for j in range(first, data):
+        gain = 0.0
+        for f in range(products.shape[0]):
+            room = abs(products[f, j, j].real) + 1 / stiffness
+            for column in range(data, products.shape[1]):
+                gain += squared(products[f, column, j]) / room
+        if gain > most:
+            best, most = j, gain
+    return best
 
 
 @subroutine

@@ -16,6 +16,7 @@ def add_cells(
     spectra: Complexes,
     corrections: Complexes,
     band_of_bin: Indices,
+    first_frame: int,
     decay: float,
     onset_exponent: float,
     steady_weight: float,
@@ -71,12 +72,13 @@ def add_cells(
             sums[0, band] += weight
             sums[1, band] += weight * weight
             sums[2, band] += weight * frequency
-            weight /= power
-            for i in range(sensors):
-                for j in range(i + 1):
-                    product = cells[k, i] * cells[k, j].conjugate()
-                    matrices[0, band, i, j] += complex(weight * product.real, weight * product.imag)
-                    matrices[1, band, i, j] += product
+            # Every other frame covers all the samples, which is enough for the plain sums.
+            for kind in range(2 if (first_frame + t) % 2 == 0 else 1):
+                scale = 2.0 if kind else weight / power
+                for i in range(sensors):
+                    scaled = complex(scale * cells[k, i].real, scale * cells[k, i].imag)
+                    for j in range(i + 1):
+                        matrices[kind, band, i, j] += scaled * cells[k, j].conjugate()
     for kind in range(2):
         for band in range(matrices.shape[1]):
             for i in range(sensors):

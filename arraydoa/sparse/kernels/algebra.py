@@ -18,7 +18,7 @@ def squared(value: complex) -> float:
 
 @subroutine
 def fill_gram(vectors: Complexes, gram: Complexes) -> None:
-    """gram[f, i, j] = vectors[f, i]^H vectors[f, j] for each bin f."""
+    """gram[f, i, j] = vectors[f, i]^H vectors[f, j] for each bin f, and j up to i."""
     bins, count, length = vectors.shape
     for f in range(bins):
         for i in range(count):
@@ -27,19 +27,19 @@ def fill_gram(vectors: Complexes, gram: Complexes) -> None:
                 for s in range(length):
                     total += vectors[f, i, s].conjugate() * vectors[f, j, s]
                 gram[f, i, j] = total
-                gram[f, j, i] = total.conjugate()
 
 
 @subroutine
-def damp(gram: Complexes, weights: Reals, damped: Complexes) -> None:
+def damp(gram: Complexes, weights: Reals, data: int, damped: Complexes) -> float:
     """Turn V^H V into V^H Q V, with Q = (I + sum_j weights[j] v_j v_j^H)^-1, in each bin.
 
     The weights belong to the first vectors. Each is one Sherman-Morrison update; a huge one
     projects its vector out, and leaves that vector's least-squares amplitudes, divided by the
-    weight, in its row.
+    weight, in its row. Only the lower triangle is written. Returns the trace from row `data` on.
     """
     bins, size, _ = gram.shape
     pivot = np.empty(size, np.complex128)
+    trace = 0.0
     for f in range(bins):
         for i in range(size):
             for j in range(i + 1):
@@ -61,6 +61,9 @@ def damp(gram: Complexes, weights: Reals, damped: Complexes) -> None:
                 damped[f, p, j] = pivot[j] * shrink
             for j in range(p, size):
                 damped[f, j, p] = pivot[j].conjugate() * shrink
+        for i in range(data, size):
+            trace += damped[f, i, i].real
+    return trace
 
 
 @subroutine

@@ -11,10 +11,18 @@ import math
 
 import numpy as np
 
-from arraydoa.compiling import kernel, subroutine
-from arraydoa.ndarrays import Complexes, Indices, Reals
-from arraydoa.sparse.kernels.algebra import fill_gram, minimise_in_box, squared
+from arraydoa.compiling import kernel
+from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.sparse.kernels.algebra import minimise_in_box, squared
 from arraydoa.sparse.kernels.weights import fit_weights
+from arraydoa.sparse.kernels.working_set import (
+    active_atoms,
+    admit_violators,
+    correlate,
+    gather,
+    offset_problem,
+    scatter,
+)
 
 # Bounds on one change of lam, within which the previous weights are still a good start.
 _LEAST_LAM_RATIO = 0.2
@@ -52,15 +60,17 @@ def alternate(
         low, high, last_lam, last_rho = 0.0, math.inf, 0.0, 0.0
         solved, complete, guessed, hasty = False, False, False, True
         for _ in range(200 + 4 * atoms):
-            rho = _fit_support(A, B, Y, lam, accuracy, g, beta, X, residual)
+            support, weights, vectors, gram = gather(A, B, Y, g, beta)
+            damped = fit_weights(gram, lam, accuracy, weights)
+            rho = scatter(support, weights, vectors, damped, g, X, residual)
             if last_lam > 0 and lam != last_lam:
                 slope = (rho * rho - last_rho * last_rho) / (lam * lam - last_lam * last_lam)
             last_lam, last_rho = lam, rho
             on_target = abs(rho - epsilon) <= 10 * accuracy * epsilon + 1e-11
             settled = on_target or (lam <= lam_floor and rho > epsilon) or high - low < 1e-9 * lam
             if settled or not complete:
-                _correlate(A, B, beta, residual, correlation)
-                if _admit_violators(correlation, lam * (1 + 10 * accuracy) + 1e-13, g):
+                correlate(A, B, beta, residual, correlation)
+                if admit_violators(correlation, lam * (1 + 10 * accuracy) + 1e-13, g):
                     # A bracket found without looking may be wrong. Drop it once, then always look.
                     if guessed:
                         low, high, guessed, hasty = 0.0, math.inf, False, False
@@ -98,149 +108,18 @@ def alternate(
         l1_history[iteration] = l1_norm
         # The l1 norm itself once the constraint is met; until then the excess residual counts too.
         last_merit, merit = merit, l1_norm + (rho * rho - epsilon * epsilon) / (2 * lam)
+        # The beta-step: least squares in a box, with X held.
         if r > 0:
-            rho = _fit_offsets(B, X, residual, r, rho, _support(g), beta)
+            support = active_atoms(g)
+            hessian, pull, lower, upper = offset_problem(B, X, residual, r, support, beta)
+            step = minimise_in_box(hessian, pull, lower, upper)
+            energy = rho * rho
+            for a in range(len(support)):
+                beta[support[a]] = min(max(beta[support[a]] + step[a], -r), r)
+                energy += step[a] * (hessian[a, a] * step[a] - 2 * pull[a])
+                for b in range(a):
+                    energy += 2 * step[a] * hessian[a, b] * step[b]
+            rho = math.sqrt(max(energy, 0.0))
         if r == 0 or not solved or abs(last_merit - merit) <= tolerance * merit:
             return iteration + 1, solved, lam, rho
     return len(l1_history), False, lam, rho
-
-
-@subroutine
-def _support(g: Reals) -> Indices:
-    count = 0
-    for j in range(len(g)):
-        count += g[j] > 0
-    support = np.empty(count, np.int64)
-    for j in range(len(g) - 1, -1, -1):
-        if g[j] > 0:
-            count -= 1
-            support[count] = j
-    return support
-
-
-@subroutine
-def _fit_support(
-    A: Complexes,
-    B: Complexes,
-    Y: Complexes,
-    lam: float,
-    accuracy: float,
-    g: Reals,
-    beta: Reals,
-    X: Complexes,
-    residual: Complexes,
-) -> float:
-    """Solve the penalised problem on the atoms with g > 0, and return the residual norm."""
-    bins, columns, sensors = Y.shape
-    support = _support(g)
-    count = len(support)
-    vectors = np.empty((bins, count + columns, sensors), np.complex128)
-    weights = np.empty(count)
-    for i in range(count):
-        j = support[i]
-        weights[i] = g[j]
-        for f in range(bins):
-            for s in range(sensors):
-                vectors[f, i, s] = A[f, j, s] + beta[j] * B[f, j, s]
-    for f in range(bins):
-        for column in range(columns):
-            for s in range(sensors):
-                vectors[f, count + column, s] = residual[f, column, s] = Y[f, column, s]
-    gram = np.empty((bins, count + columns, count + columns), np.complex128)
-    damped = np.empty(gram.shape, np.complex128)
-    fill_gram(vectors, gram)
-    fit_weights(gram, lam, accuracy, weights, damped)
-    for i in range(count):
-        g[support[i]] = weights[i]
-    energy = 0.0
-    for f in range(bins):
-        for column in range(columns):
-            for i in range(count):
-                x = weights[i] * damped[f, count + column, i].conjugate()
-                X[support[i], f, column] = x
-                for s in range(sensors):
-                    residual[f, column, s] -= vectors[f, i, s] * x
-            for s in range(sensors):
-                energy += squared(residual[f, column, s])
-    return math.sqrt(energy)
-
-
-@subroutine
-def _correlate(
-    A: Complexes, B: Complexes, beta: Reals, residual: Complexes, correlation: Reals
-) -> None:
-    bins, columns, sensors = residual.shape
-    for j in range(len(beta)):
-        energy = 0.0
-        for f in range(bins):
-            for column in range(columns):
-                total = 0j
-                for s in range(sensors):
-                    total += A[f, j, s].conjugate() * residual[f, column, s]
-                if beta[j] != 0:
-                    for s in range(sensors):
-                        total += beta[j] * B[f, j, s].conjugate() * residual[f, column, s]
-                energy += squared(total)
-        correlation[j] = math.sqrt(energy)
-
-
-@subroutine
-def _admit_violators(correlation: Reals, limit: float, g: Reals) -> bool:
-    """Put the worst local maxima above the limit into the working set, with a token weight."""
-    atoms = len(g)
-    worst = 0.0
-    for j in range(atoms):
-        if g[j] > 0:
-            correlation[j] = 0.0
-        worst = max(worst, correlation[j])
-    if worst <= limit:
-        return False
-    for j in range(atoms):
-        neighbours = max(correlation[max(j - 1, 0)], correlation[min(j + 1, atoms - 1)])
-        if correlation[j] >= max(neighbours, (worst + limit) / 2):
-            g[j] = 1e-100
-    return True
-
-
-@subroutine
-def _fit_offsets(
-    B: Complexes,
-    X: Complexes,
-    residual: Complexes,
-    r: float,
-    rho: float,
-    support: Indices,
-    beta: Reals,
-) -> float:
-    """The beta-step: least squares in a box, with X held. Returns the new residual norm."""
-    bins, columns, sensors = residual.shape
-    count = len(support)
-    hessian = np.empty((count, count))
-    pull, lower, upper = np.empty(count), np.empty(count), np.empty(count)
-    for a in range(count):
-        i = support[a]
-        lower[a], upper[a], pull[a] = -r - beta[i], r - beta[i], 0.0
-        for f in range(bins):
-            for column in range(columns):
-                total = 0j
-                for s in range(sensors):
-                    total += B[f, i, s].conjugate() * residual[f, column, s]
-                pull[a] += (total * X[i, f, column].conjugate()).real
-        for b in range(a + 1):
-            j = support[b]
-            hessian[a, b] = 0.0
-            for f in range(bins):
-                total, overlap = 0j, 0j
-                for s in range(sensors):
-                    total += B[f, i, s].conjugate() * B[f, j, s]
-                for column in range(columns):
-                    overlap += X[i, f, column].conjugate() * X[j, f, column]
-                hessian[a, b] += (total * overlap).real
-    step = minimise_in_box(hessian, pull, lower, upper)
-    energy = rho * rho
-    for a in range(count):
-        beta[support[a]] = min(max(beta[support[a]] + step[a], -r), r)
-        energy += step[a] * (hessian[a, a] * step[a] - 2 * pull[a])
-        for b in range(a):
-            energy += 2 * step[a] * hessian[a, b] * step[b]
-    return math.sqrt(max(energy, 0.0))

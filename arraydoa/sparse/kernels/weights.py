@@ -21,13 +21,14 @@ _MAX_HALVINGS = 25
 
 
 @subroutine
-def fit_weights(gram: Complexes, lam: float, accuracy: float, g: Reals, damped: Complexes) -> None:
+def fit_weights(gram: Complexes, lam: float, accuracy: float, g: Reals) -> Complexes:
     """Improve g in place until each |c_j| is lam, or below it with g_j = 0.
 
-    `gram` is that of [atoms, columns of Y]; `damped` receives the same products through Q.
+    `gram` is that of [atoms, columns of Y]. Returns the same products through Q.
     """
     bins, size, _ = gram.shape
     atoms = len(g)
+    damped = np.empty((bins, size, size), np.complex128)
     hessian = np.empty((atoms, atoms))
     pull, scale, trial = np.empty(atoms), np.empty(atoms), np.empty(atoms)
     lower, upper = np.empty(atoms), np.empty(atoms)
@@ -35,7 +36,7 @@ def fit_weights(gram: Complexes, lam: float, accuracy: float, g: Reals, damped: 
     for f in range(bins):
         for column in range(atoms, size):
             rounding += 1e-15 * gram[f, column, column].real
-    value = _objective(gram, lam, g, damped)
+    value = damp(gram, g, atoms, damped)
     for _ in range(_MAX_STEPS):
         worst = 0.0
         for i in range(atoms):
@@ -51,7 +52,7 @@ def fit_weights(gram: Complexes, lam: float, accuracy: float, g: Reals, damped: 
             scale[i] = math.sqrt(lam * (c + lam) / energy)
             lower[i], upper[i] = -g[i], math.inf
         if worst <= accuracy * lam:
-            return
+            break
         for i in range(atoms):
             for j in range(i + 1):
                 total = 0.0
@@ -64,29 +65,19 @@ def fit_weights(gram: Complexes, lam: float, accuracy: float, g: Reals, damped: 
         step = minimise_in_box(hessian, pull, lower, upper)
         length, improved = 1.0, False
         for _ in range(_MAX_HALVINGS):
-            promised = 0.0
+            promised = cost = 0.0
             for i in range(atoms):
                 trial[i] = max(g[i] + length * step[i], 0.0)
                 promised += length * step[i] * pull[i]
-            trial_value = _objective(gram, lam, trial, damped)
-            if trial_value <= value - 0.01 * promised + rounding:
+                cost += lam * lam * (trial[i] - g[i])
+            trial_value = damp(gram, trial, atoms, damped)
+            if trial_value + cost <= value - 0.01 * promised + rounding:
                 value, improved = trial_value, True
                 break
             length *= 0.5
         if not improved:
-            _objective(gram, lam, g, damped)
-            return
+            damp(gram, g, atoms, damped)
+            break
         for i in range(atoms):
             g[i] = trial[i]
-
-
-@subroutine
-def _objective(gram: Complexes, lam: float, g: Reals, damped: Complexes) -> float:
-    damp(gram, g, damped)
-    value = 0.0
-    for i in range(len(g)):
-        value += lam * lam * g[i]
-    for f in range(gram.shape[0]):
-        for column in range(len(g), gram.shape[1]):
-            value += damped[f, column, column].real
-    return value
+    return damped
