@@ -14,6 +14,8 @@ LEAST_POWER = 1e-12
 _TRACY_WIDOM_LIMIT = 1.3
 # Real receivers differ in their noise, which spreads the eigenvalues however long one averages.
 _NOISE_SPREAD = 1.3
+# Even a poor receiver does not have this many times the noise of the others.
+_CLEAR_OF_NOISE = 4
 # So few eigenvalues cannot show where the sources end and the noise begins.
 _FEW_COLUMNS = 8
 
@@ -25,8 +27,8 @@ class Reduced(NamedTuple):
         Y: (1, columns, sensors), of norm 1.
         energy: What the squared norm of Y was before that scaling.
         shrink: The factor on each column, or 1.
-        rank: How many columns stand above the noise.
-        noise: The noise power at one sensor; None where the eigenvalues cannot tell it.
+        rank: How many columns stand well above the noise.
+        entry_noise: The variance of one entry of Y; 0 where the eigenvalues cannot tell it.
         modes: (all columns, sensors), eigenvectors times the roots of their eigenvalues.
     """
 
@@ -34,8 +36,9 @@ class Reduced(NamedTuple):
     energy: float
     shrink: list[float]
     rank: int
-    noise: float | None
+    entry_noise: float
     modes: Complexes
+    snapshots: float
 
 
 def reduce_snapshots(
@@ -53,7 +56,13 @@ def reduce_snapshots(
         columns = min(usable, max(rank + 1, wanted, _FEW_COLUMNS))
         energy = sum(powers[:columns])
         return Reduced(
-            modes[None, :columns] / math.sqrt(energy), energy, [1.0] * columns, columns, None, modes
+            modes[None, :columns] / math.sqrt(energy),
+            energy,
+            [1.0] * columns,
+            columns,
+            0.0,
+            modes,
+            snapshots,
         )
     signal = min(max(rank, wanted), sensors - 1)
     noise = max(sum(powers[signal:]) / (sensors - signal), LEAST_POWER)
@@ -61,7 +70,8 @@ def reduce_snapshots(
     shrink = [1 - noise / power for power in kept] or [1.0]
     energy = sum(factor**2 * power for factor, power in zip(shrink, powers, strict=False))
     Y = modes[None, : len(shrink)] * np.array([[factor / math.sqrt(energy)] for factor in shrink])
-    return Reduced(Y, energy, shrink, rank, noise, modes)
+    clear = sum(power > _CLEAR_OF_NOISE * noise for power in powers[:rank])
+    return Reduced(Y, energy, shrink, clear, noise / snapshots / energy, modes, snapshots)
 
 
 def _signal_rank(powers: list[float], observations: float) -> int:

@@ -11,6 +11,7 @@ from arraydoa.errors import ArraydoaError
 from arraydoa.estimation.classical import check_suitable
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.estimate import narrowband_space, solve_covariance
+from arraydoa.estimation.even_noise import with_even_noise
 from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.search_space import search_space
@@ -119,7 +120,9 @@ class SnapshotAnalyser:
         self._whole, self._whole_count = earlier._whole, earlier._whole_count
 
     def _estimate(self, total: NDArray[Any], count: int) -> Estimate:
-        return solve_covariance(self._space, self._settings, total / max(count, 1), max(count, 1))
+        count = max(count, 1)
+        covariance = with_even_noise(total / count, self._response, count)
+        return solve_covariance(self._space, self._settings, covariance, count)
 
 
 def _estimator_settings(analysis: AnalysisSettings) -> EstimatorSettings:

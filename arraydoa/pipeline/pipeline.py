@@ -15,6 +15,7 @@ from arraydoa.geometry.arrays import ULA, SensorArray
 from arraydoa.inputs.stream import Kind, StreamInfo
 from arraydoa.pipeline.analysers import Analyser, AudioAnalyser, SnapshotAnalyser
 from arraydoa.records import Record, Summary
+from arraydoa.tracking.blending import resolution_deg
 from arraydoa.tracking.tracker import Tracker
 
 # For snapshots with no rate: enough for a steady covariance, few enough to show motion.
@@ -55,8 +56,12 @@ class Pipeline:
         self._block_frames = _block_frames(setup, kind, rate_hz)
         self.block_s = self._block_frames / self._rate_hz
         self._analyser = self._make_analyser(setup)
-        circular = not setup.array.is_linear
-        self._tracker = Tracker(setup.tracking, circular=circular, block_s=self.block_s)
+        self._tracker = Tracker(
+            setup.tracking,
+            circular=not setup.array.is_linear,
+            block_s=self.block_s,
+            resolution_deg=resolution_deg(setup.array, self.band_hz),
+        )
         self._pending: list[NDArray[Any]] = []
         self._position = self._block_start = self._frames_seen = 0
         self._epoch_s: float | None = None

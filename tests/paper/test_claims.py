@@ -19,10 +19,7 @@ def mean_error(method, trials):
     return np.mean([problem.x_error(problem.solve(method)) for problem in trials])
 
 
-@pytest.mark.parametrize(
-    "r",
-    [0.1, pytest.param(0.5, marks=pytest.mark.xfail(reason="the alternation stalls near 1e-3"))],
-)
+@pytest.mark.parametrize("r", [0.1, 0.5])
 def test_recovery_is_exact_without_noise(r):
     for problem in problems(3, r=r, epsilon=0):
         found = problem.solve("P-BPDN")
