@@ -114,7 +114,7 @@ def spreadsheet_text(name: str) -> str:
 
 
 def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+    return float(value) + 0.0 if math.isfinite(value) else None  # Adding 0 turns -0.0 into 0.0.
 
 
 def _cells(row: Fields) -> Iterable[Any]:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from arraydoa.outputs.formats import Fields
 
 MAX_TRACKS_SHOWN = 20
+# More than a still source's track wanders in a room.
+_MOVED_DEG = 15
 
 
 def format_result(result: Fields) -> str:
@@ -64,6 +66,9 @@ def _track_lines(result: Fields) -> list[str]:
     lines = _aligned(["track", *span, *values], rows)
     if more := result["track_count"] - len(rows):
         lines.append(f"  and {more} shorter; --out writes every track")
+    turns_deg = ((track["end_deg"] - track["start_deg"] + 180) % 360 - 180 for track in longest)
+    if any(abs(turn_deg) > _MOVED_DEG for turn_deg in turns_deg):
+        lines += ["", "  A moving source has no one direction: go by its track (--plot draws it)."]
     return lines
 
 

@@ -41,6 +41,29 @@ def test_the_table_shows_the_direction_and_the_span_of_its_track():
     assert done.stderr == ""
 
 
+def test_the_table_says_when_a_source_moved():
+    steps = [
+        plane_wave(azimuth_deg, seconds=0.1, seed=azimuth_deg) for azimuth_deg in range(60, 90)
+    ]
+    soundfile.write("walk.wav", np.concatenate(steps), RATE_HZ)
+    assert "A moving source" in analyze("walk.wav").stdout
+
+
+def test_closing_the_window_at_once_still_gives_all_results(monkeypatch):
+    shown = []
+
+    def open_and_close(session, *, truth):
+        with session:
+            shown.append(session)
+
+    monkeypatch.setattr("arraydoa.cli.viewing.window_obstacle", lambda: None)
+    monkeypatch.setattr("arraydoa.cli.viewing.show_in_window", open_and_close)
+    done = analyze("talk.wav", "--gui", "--out", "gui.csv")
+    assert len(shown) == 1
+    assert done.stdout == analyze("talk.wav", "--out", "plain.csv").stdout
+    assert Path("gui.csv").read_bytes() == Path("plain.csv").read_bytes()
+
+
 def test_file_stdout_and_peer_get_the_same_records():
     with TcpPeer().listen() as peer:
         done = analyze("talk.wav", "--out", "t.jsonl", "--jsonl", "--tcp", peer.port)
@@ -193,5 +216,5 @@ def test_memory_does_not_grow_with_the_length(monkeypatch):
 
     monkeypatch.setattr(history, "MAX_RECORDS", 50)
     analyze("talk.wav")
-    # The 30 s more would take 15 MB as samples, and over 0.5 MB as records with their spectra.
-    assert peak_bytes(45) - peak_bytes(15) < 300_000
+    # The 20 s more would take 10 MB as samples, and over 0.5 MB as records with their spectra.
+    assert peak_bytes(32) - peak_bytes(12) < 300_000

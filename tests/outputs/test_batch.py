@@ -164,7 +164,7 @@ def test_what_changed_is_redone_and_nothing_else(watch, monkeypatch):
     assert len(redone("--sources", "1")) == len(redone()) == 5
     Path("array.yaml").write_text(ARRAY_YAML.replace("0.04", "0.041"))
     assert len(redone()) == 5
-    monkeypatch.setattr("arraydoa.pipeline.output_request.__version__", "99")
+    monkeypatch.setattr("arraydoa.pipeline.batch.journal._code_digest", lambda: "a newer one")
     assert len(redone()) == 5
 
 

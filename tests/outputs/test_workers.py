@@ -1,6 +1,7 @@
 """Batches on real worker processes and on a real Dask cluster, all on loopback."""
 
 import json
+import logging
 import multiprocessing
 import os
 import signal
@@ -9,10 +10,11 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from crashing_setup import CrashingSetup
-from output_samples import TcpPeer, analyze, wait_until, write_recording
+from output_samples import RATE_HZ, TcpPeer, analyze, plane_wave, wait_until, write_recording
 
 import arraydoa
 from arraydoa.pipeline.batch import cluster
@@ -88,51 +90,67 @@ def test_a_dead_worker_costs_only_the_file_that_kills_it_every_time(folder):
     assert [outcomes[1], outcomes[2]] == [attempt(job) for job in jobs[1:]]
 
 
-def test_dask_gives_the_serial_results_though_a_worker_is_killed(serial, tmp_path):
+@pytest.fixture
+def dask(tmp_path_factory):
+    """A scheduler and two workers, with a working folder of their own as on another machine."""
     distributed = pytest.importorskip("distributed")
-    psutil = pytest.importorskip("psutil")
-    contact = tmp_path / "scheduler.json"
+    home = tmp_path_factory.mktemp("dask")
+    contact = home / "scheduler.json"
 
-    def scheduler_address():
+    def address():
         with suppress(OSError, ValueError):
             return json.loads(contact.read_text())["address"]
 
-    def kill_a_worker_in_mid_file():
+    with ExitStack() as stack:
+
+        def start(role, *options):
+            command = [f"distributed.cli.dask_{role}", "--scheduler-file", contact, *LOOPBACK]
+            process = python(*command, *options, cwd=home, stderr=subprocess.DEVNULL)
+            return stack.enter_context(process)
+
+        scheduler = start("scheduler", "--port", 0)
+        options = ["--no-nanny", "--nthreads", 1, "--local-directory", home]
+        workers = [start("worker", *options) for _ in range(2)]
+        with distributed.Client(wait_until(address), set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+            # Loaded beforehand, so that neither worker finishes a batch alone.
+            client.run(
+                arraydoa.analyze, plane_wave(60), arraydoa.ULA(4, spacing_m=0.04), rate_hz=RATE_HZ
+            )
+        yield SimpleNamespace(address=address(), scheduler=scheduler, workers=workers)
+
+
+def test_dask_gives_the_serial_results_though_a_worker_is_killed(serial, dask, monkeypatch, caplog):
+    victim = pytest.importorskip("psutil").Process(dask.workers[0].pid)
+
+    def kill_in_mid_file():
         """An open draft shows that a worker is inside a file; stopping it keeps it there."""
         if len(list(Path("r").glob("[!.]*"))) < 2:
             return False
-        workers[0].send_signal(signal.SIGSTOP)
-        os.waitpid(workers[0].pid, os.WUNTRACED)
-        in_mid_file = any(
-            ".draft" in file.path for file in psutil.Process(workers[0].pid).open_files()
-        )
-        workers[0].send_signal(signal.SIGKILL if in_mid_file else signal.SIGCONT)
+        victim.suspend()
+        os.waitpid(victim.pid, os.WUNTRACED)
+        in_mid_file = any(".draft" in file.path for file in victim.open_files())
+        victim.send_signal(signal.SIGKILL if in_mid_file else signal.SIGCONT)
         return in_mid_file
 
-    with ExitStack() as stack:
-        # Another working folder than the client's, as on another machine.
-        quiet = {"cwd": tmp_path, "stderr": subprocess.DEVNULL}
-        options = ["--port", 0, "--scheduler-file", contact, *LOOPBACK]
-        stack.enter_context(python("distributed.cli.dask_scheduler", *options, **quiet))
-        options = ["--scheduler-file", contact, "--no-nanny", "--nthreads", 1, *LOOPBACK]
-        options += ["--local-directory", tmp_path]
-        workers = [
-            stack.enter_context(python("distributed.cli.dask_worker", *options, **quiet))
-            for _ in range(2)
-        ]
-        address = wait_until(scheduler_address)
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
-            # Loaded beforehand, so that neither worker finishes the batch alone.
-            client.run(arraydoa.analyze, Path("in/0.wav").absolute(), Path("array.yaml").absolute())
-        killed = stack.enter_context(ThreadPoolExecutor()).submit(
-            wait_until, kill_a_worker_in_mid_file
-        )
-        done = analyze("in", "--json", "--out", "r", "--scheduler", address)
-        assert killed.result()
-        assert workers[0].wait() == -signal.SIGKILL
+    with ThreadPoolExecutor() as beside:
+        killed = beside.submit(wait_until, kill_in_mid_file)
+        done = analyze("in", "--json", "--out", "r", "--scheduler", dask.address)
+    assert killed.result()
+    assert dask.workers[0].wait() == -signal.SIGKILL
     assert (done.stdout, written("r")) == serial
     assert not list(Path("r").glob("*draft*"))
+
+    # What is left of the cluster serves for two more failures, since starting one is slow.
+    monkeypatch.setattr(cluster, "__version__", "0.0.1")
+    done = analyze("a.wav", "--scheduler", dask.address, status=1)
+    assert f"a worker has arraydoa {arraydoa.__version__}" in done.stderr
+
+    monkeypatch.setattr(cluster, "_check_workers", lambda _: dask.scheduler.kill())
+    monkeypatch.setattr(cluster, "CONNECT_TIMEOUT_S", 2)
+    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
+    assert "lost the Dask" in analyze("a.wav", "--scheduler", dask.address, status=1).stderr
+    assert not caplog.records
 
 
 def test_an_absent_scheduler_is_explained(folder, monkeypatch):

@@ -1,8 +1,10 @@
 """Jobs on a Dask cluster, whose workers see the inputs and outputs under the same paths."""
 
+import logging
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -21,23 +23,13 @@ _ONE_JOB_A_PROCESS = threading.Lock()
 
 def run_on_dask(jobs: Sequence[Job], address: str) -> Generator[tuple[int, Outcome], None, None]:
     """Yield each job's index and outcome as it ends. Dask redoes the jobs of a lost worker."""
-    try:
-        import distributed
-    except ImportError:
-        raise ArraydoaError("--scheduler needs Dask: pip install 'arraydoa[dask]'") from None
+    with _connected(address) as client:
+        from distributed import as_completed
 
-    try:
-        client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ArraydoaError(
-            f"no Dask scheduler answers at {address}; give the address that `dask scheduler` "
-            f"prints, such as tcp://HOST:8786 ({error})"
-        ) from error
-    with client:
         _check_workers(client.nthreads())
         waiting = enumerate(jobs)
         running: dict[Any, int] = {}
-        finished = distributed.as_completed(loop=client.loop)
+        finished = as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for index, job in islice(waiting, count):
@@ -47,21 +39,51 @@ def run_on_dask(jobs: Sequence[Job], address: str) -> Generator[tuple[int, Outco
 
         submit(_JOBS_IN_FLIGHT)
         for future in finished:
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                outcome = Outcome(error="every Dask worker that took this file died")
-            except CancelledError as error:
+            yield running.pop(future), _outcome(future)
+            submit(1)
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    """A client, whose failures become one message."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ArraydoaError("--scheduler needs Dask: pip install 'arraydoa[dask]'") from None
+
+    with ExitStack() as stack:
+        # They would print a traceback for a lost connection.
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
+        try:
+            client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ArraydoaError(
+                f"no Dask scheduler answers at {address}; give the address that `dask scheduler` "
+                f"prints, such as tcp://HOST:8786 ({error})"
+            ) from error
+        stack.callback(client.close)
+        try:
+            yield client
+        except Exception as error:
+            if client.status != "running" or isinstance(error, CancelledError | OSError):
                 raise ArraydoaError(
                     f"lost the Dask scheduler at {address}; run the same command to resume"
                 ) from error
-            except Exception as error:
-                raise ArraydoaError(
-                    f"the cluster cannot run the analysis ({error}); install arraydoa "
-                    f"{__version__} for its scheduler and all its workers"
-                ) from error
-            yield running.pop(future), outcome
-            submit(1)
+            raise ArraydoaError(
+                f"the cluster cannot run the analysis ({error}); install arraydoa "
+                f"{__version__} for its scheduler and all its workers"
+            ) from error
+
+
+def _outcome(future: Any) -> Outcome:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        return Outcome(error="every Dask worker that took this file died")
 
 
 def analyze_file(job: Job, version: str) -> Outcome:

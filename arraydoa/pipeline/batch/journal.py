@@ -4,9 +4,11 @@ import hashlib
 import json
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from warnings import catch_warnings
 
+import arraydoa
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.stream import StreamInfo
 from arraydoa.outputs.files import prepare_to_write, reporting_write_errors
@@ -35,7 +37,7 @@ def _cache_folder() -> Path:
 class Journal:
     """One JSON line for each finished job. A line cut off by a crash is passed over.
 
-    An entry counts only while the input files, the settings, the version of arraydoa and the
+    An entry counts only while the input files, the settings, the code of arraydoa and the
     output files are as they were. Files are known by size and modification time.
     """
 
@@ -96,7 +98,16 @@ def _key(job: Job) -> str:
     wanted = job.outputs
     paths = (*job.paths, wanted.out, wanted.separate, job.plot)
     beamformer = wanted.beamformer if wanted.separate else None
-    return _digest([job.name, beamformer, *(path and str(absolute(path)) for path in paths)])
+    return _digest(
+        [_code_digest(), job.name, beamformer, *(path and str(absolute(path)) for path in paths)]
+    )
+
+
+@cache
+def _code_digest() -> str:
+    """Two checkouts may share a version number and still give different results."""
+    modules = sorted(Path(arraydoa.__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(module.read_bytes() for module in modules)).hexdigest()
 
 
 def _state(paths: Iterable[Path]) -> str:
