@@ -39,7 +39,10 @@ def solve_sparse(
 ) -> JointSolution:
     """P-BPDN on Y of norm 1, for a residual norm of epsilon or at a given penalty."""
     on_grid = settings.method == "l1-svd"
-    max_iterations, tolerance = _ROUGH if settings.refine and not on_grid else _SETTLED
+    rough = settings.refine and not on_grid and not epsilon
+    max_iterations, tolerance = _ROUGH if rough else _SETTLED
+    if epsilon >= 1:
+        epsilon, penalty = 0.0, 1.0  # no atom correlates more, so X is zero
     return solve_joint(
         space.A,
         space.B,

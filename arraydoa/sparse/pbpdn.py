@@ -62,7 +62,7 @@ def pbpdn(
     check_solver(solver)
     dtype = np.result_type(y, A, B, float)
     y_norm, atom_norm = _norm(y), _norm(A) / math.sqrt(A.shape[1]) or 1.0
-    if epsilon >= y_norm:
+    if epsilon >= y_norm * (1 - 1e-12):
         x = np.zeros(A.shape[1:] + y.shape[1:], dtype)
         return Solution(x, np.zeros(A.shape[1]), 0, True, y_norm, np.zeros(0))
 

@@ -1,0 +1,54 @@
+"""Physically measured recordings, with the defaults and nothing but the geometry."""
+
+import csv
+import itertools
+
+import numpy as np
+import pytest
+
+from arraydoa import analyze
+
+LIMITS_DEG = {
+    "room_ula8": 3.0,
+    "room_ula8_two_talkers": 3.5,
+    "office_ula4": 3.3,
+    "hall_ula5": 1.8,
+    "nonuniform5": 8,
+    "square4": 2,
+    "radar86": 0.2,
+    "ultrasound32": 0.7,
+}
+
+
+def cases(folder):
+    with (folder / "truth.csv").open() as table:
+        for row in csv.DictReader(table):
+            yield folder / row["file"], np.array(row["azimuth_deg"].split(";"), float)
+
+
+@pytest.mark.parametrize("name", LIMITS_DEG)
+def test_mean_error_with_the_count_given(shared, name):
+    folder, errors_deg = shared / "measured" / name, []
+    for path, truth_deg in cases(folder):
+        found = analyze(path, folder / "array.yaml", sources=len(truth_deg)).sources
+        assert len(found) == len(truth_deg)
+        pairings = itertools.permutations(source.azimuth_deg for source in found)
+        errors_deg.append(min(np.abs(np.subtract(order, truth_deg)).mean() for order in pairings))
+    assert np.mean(errors_deg) <= LIMITS_DEG[name]
+
+
+def test_the_count_is_right_on_most_audio(shared):
+    right = [
+        len(analyze(path, path.parent / "array.yaml").sources) == len(truth_deg)
+        for name in LIMITS_DEG
+        for path, truth_deg in cases(shared / "measured" / name)
+        if path.suffix == ".wav"
+    ]
+    assert len(right) > 50 and np.mean(right) >= 0.85
+
+
+def test_the_radars_reflectors_come_first_without_a_count(shared):
+    folder = shared / "measured" / "radar86"
+    found = analyze(folder / "snapshot.npy", folder / "array.yaml").sources
+    assert sorted(source.azimuth_deg for source in found[:2]) == pytest.approx([83, 90], abs=0.2)
+    assert all(source.power_db < found[1].power_db - 15 for source in found[2:])

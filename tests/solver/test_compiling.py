@@ -1,0 +1,37 @@
+"""The cache, tried on the smallest kernel of a read-only copy of the package."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import arraydoa
+
+
+def test_the_first_run_says_so_and_the_next_uses_the_cache(tmp_path):
+    package = tmp_path / "site" / "arraydoa"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(arraydoa.__file__).parent, package, ignore=ignore)
+    # Permissions do not stop root, but nobody can write into a folder that is a file.
+    for folder in [package, *filter(Path.is_dir, package.rglob("*"))]:
+        (folder / "__pycache__").touch()
+    files = set(package.rglob("*"))
+    environment = {"PYTHONPATH": str(package.parent), "HOME": str(tmp_path)}
+    environment["PATH"] = os.environ["PATH"]
+
+    def messages():
+        command = [sys.executable, "-c", "import arraydoa; arraydoa.ula_dictionary(4, 8)"]
+        done = subprocess.run(
+            command, env=environment, cwd=tmp_path, capture_output=True, check=True
+        )
+        assert not done.stdout
+        return done.stderr.decode()
+
+    assert "Compiling" in messages()
+    assert messages() == ""
+    assert set(package.rglob("*")) == files
+    # Kernels contain each other's code, so a change to any one must renew them all.
+    with (package / "sparse/kernels/algebra.py").open("a") as source:
+        source.write("# changed\n")
+    assert "Compiling" in messages()
