@@ -18,8 +18,9 @@ def smooth(matrices: NDArray[np.complex128], smoothing: int) -> NDArray[np.compl
 def usual_smoothing(sensors: int, sources: int, snapshots: float) -> int:
     """The sensors to give up, where the user does not say.
 
-    K subarrays separate K coherent sources whatever their phases. When snapshots are scarce the
-    subarrays stand in for them, and a third of the sensors is the usual trade against aperture.
+    With their reversals, more than K / 2 subarrays separate K coherent sources. When snapshots are
+    scarce the subarrays stand in for them, and a third of the sensors is the usual trade against
+    aperture.
     """
-    wanted = sources - 1 if snapshots >= sensors else max(sources - 1, sensors // 3)
+    wanted = sources // 2 if snapshots >= sensors else max(sources // 2, sensors // 3)
     return min(wanted, sensors - sources - 1)
