@@ -1,0 +1,1 @@
+"""arraydoa's methods and outside peers, on simulated and measured data."""
