@@ -26,15 +26,18 @@ class Leaders:
     """A histogram of votes, so its memory does not grow with the recording."""
 
     def __init__(self, space: SearchSpace) -> None:
-        self._space = space
+        self._space, self._weight = space, 0.0
         self._low = -1.0 if space.linear else 0.0
         self._bins_per_unit = _BINS_PER_BEAMWIDTH / min(space.beamwidth, 0.5)
         # Each bin: its votes, and its votes times the reach.
         self._votes = np.zeros((2, math.ceil(space.span * self._bins_per_unit)))
         self._bins_per_unit = self._votes.shape[1] / space.span
 
-    def vote(self, direction: Reals, share: float, weight: float) -> None:
-        """A block of this total weight was led by a source with this share of it."""
+    def vote(self, direction: Reals | None, share: float, weight: float) -> None:
+        """A block of this total weight was led by a source with this share of it, or by none."""
+        self._weight += weight
+        if direction is None:
+            return
         coordinate, reach = direction.tolist()
         index, bins = (
             math.floor((coordinate - self._low) * self._bins_per_unit),
@@ -44,10 +47,10 @@ class Leaders:
         self._votes[0, index] += share**2 * weight
         self._votes[1, index] += share**2 * weight * reach
 
-    def directions(self, total_weight: float, strictness: float) -> Reals:
+    def directions(self, strictness: float) -> Reals:
         """(2, count), the best supported first."""
         support, reaches = (self._blurred(row) for row in self._votes)
-        least = max(_LEAST_RELATIVE_SUPPORT * support.max(), _LEAST_SUPPORT * total_weight)
+        least = max(_LEAST_RELATIVE_SUPPORT * support.max(), _LEAST_SUPPORT * self._weight)
         found: list[int] = []
         for index in np.argsort(-support).tolist():
             if support[index] <= least * strictness:

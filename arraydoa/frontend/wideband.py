@@ -43,9 +43,11 @@ class BandTotals:
     sums: Reals
     frames: int = 0
 
-    def add(self, other: "BandTotals") -> None:
-        self.matrices += other.matrices
-        self.sums += other.sums
+    def add(self, other: "BandTotals", weight: float) -> None:
+        """Take in the other's cells, with their weights multiplied by this one."""
+        self.matrices[0] += weight * other.matrices[0]
+        self.matrices[1] += other.matrices[1]
+        self.sums += other.sums * [[weight], [weight**2], [weight]]
         self.frames += other.frames
 
 
@@ -81,7 +83,8 @@ class WidebandFrontend:
         self._sensors = array.sensors
         self._wavenumber_per_bin = float(array.audio_wavenumbers(bands.bin_hz))
         self._hop = bands.frame_length // _HOPS_PER_FRAME
-        self._decay = math.exp(-self._hop / rate_hz / _PEAK_DECAY_S)
+        self.hop_s = self._hop / rate_hz
+        self._decay = math.exp(-self.hop_s / _PEAK_DECAY_S)
         frequency_hz = np.arange(len(bands.band_of_bin)) * bands.bin_hz
         self._corrections = np.ones((len(frequency_hz), array.sensors), np.complex128)
         if calibration is not None:

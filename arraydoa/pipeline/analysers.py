@@ -62,8 +62,11 @@ class AudioAnalyser:
 
     def end_block(self) -> Estimate:
         totals, self._block = self._block, self._frontend.empty_totals()
-        self._whole.add(totals)
-        return self._estimator.block(*self._averages(totals))
+        found, weight = self._estimator.block(
+            *self._averages(totals), totals.frames * self._frontend.hop_s
+        )
+        self._whole.add(totals, weight)
+        return found
 
     def overall(self) -> Estimate:
         if not self._whole.frames:

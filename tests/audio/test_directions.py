@@ -76,6 +76,23 @@ def test_a_tone_between_bins_has_its_true_direction_and_power(frequency_hz, nois
     )
 
 
+@pytest.mark.parametrize("frequency_hz", [500, 1500])
+def test_a_low_tone_on_a_small_array(frequency_hz):
+    small = ULA(4, spacing_m=0.02)
+    noise = 0.07 * np.random.default_rng(0).normal(size=(RATE_HZ, 4))
+    found = analyze((tone(frequency_hz, 50, small) + noise) / 2, small, rate_hz=RATE_HZ)
+    assert [source.azimuth_deg for source in found.sources] == pytest.approx([50], abs=1)
+    assert len(found.records[-1].sources) == 1
+
+
+def test_long_diffuse_noise_on_a_small_array_is_no_source():
+    stream = simulated(
+        array={"sensors": 4, "spacing_m": 0.02}, duration_s=15, noise={"diffuse_db": -40}
+    )
+    samples = np.vstack([block.samples for block in stream.blocks()])
+    assert azimuths(samples, ULA(4, spacing_m=0.02)) == []
+
+
 def test_above_the_aliasing_limit_a_tone_is_ambiguous_and_noise_is_not():
     wide = ULA(8, spacing_m=0.08)
     rng = np.random.default_rng(0)

@@ -1,0 +1,170 @@
+"""The search for sources in audio: one P-BPDN over all bands, and tests against noise and echoes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from arraydoa.estimation.covariances import Covariances
+from arraydoa.estimation.echoes import may_echo
+from arraydoa.estimation.fitting import NO_SOURCES, Fit, Fitter
+from arraydoa.estimation.kernels.bands import leading_modes
+from arraydoa.estimation.peaks import SparsePeaks, read_peaks, solve_sparse
+from arraydoa.estimation.presence import Presence, PresenceTest
+from arraydoa.estimation.readout import beam_shares
+from arraydoa.estimation.search_space import SearchSpace
+from arraydoa.estimation.settings import EstimatorSettings
+from arraydoa.ndarrays import Reals
+
+# In the low bands all steering vectors are alike; the ridge keeps their amplitudes in bounds.
+_STIFFNESS = 30.0
+_CLOSEST_BEAMWIDTHS = 0.3
+_PRECISION = 1e-4
+# Bounds on the squared penalty, relative to the strongest beam: candidates reach 7 to 18 dB down.
+_PENALTY_SHARES = (0.015, 0.2)
+_MOST_COUNTED = 6
+# What a source needs: standard deviations above noise, and a share of the whole sound.
+_SIGNIFICANCE = 4.0
+_LEAST_SHARE = 0.03
+# Its share relative to the strongest source's, which keeps out the echoes of walls.
+_LEAST_RELATIVE_SHARE = 0.2
+# Floor and ceiling are nearer, so where their echoes would lie a share counts for less.
+_ECHO_DISCOUNT = 3.0
+# Echoes come in crowds. What alone explains most of the rest is a source, however weak.
+_DOMINANCE = 0.6
+
+
+class _Growth(NamedTuple):
+    """A fit with one more source; `merit` is that source's share, less the doubt of an echo."""
+
+    fit: Fit
+    presence: Presence
+    merit: float
+
+
+class WidebandSearch:
+    """Fits of one set of covariances.
+
+    Attributes:
+        weight: Of all the cells in them.
+        lead: The direction of the first source that `counted` accepted, and `lead_share` its share.
+    """
+
+    def __init__(self, space: SearchSpace, settings: EstimatorSettings, data: Covariances) -> None:
+        self._space, self._settings = space, settings
+        most = space.array.sensors - 1
+        self._most = min(max(settings.sources or 0, _MOST_COUNTED), most)
+        self._Y, noise = leading_modes(data.matrices, min(max(settings.sources or 0, 2), most))
+        total = float(np.vdot(self._Y, self._Y).real) + 1e-100
+        self._Y *= 1 / math.sqrt(total)
+        self._entry_noise = noise / (data.snapshots * total)
+        self._test = PresenceTest(space, data)
+        self.strictness = 10 ** (-settings.sensitivity_db / 10)
+        self.fitter = Fitter(
+            space, data.wavenumbers, self._Y, _STIFFNESS, _CLOSEST_BEAMWIDTHS, _PRECISION
+        )
+        self.beam_shares = beam_shares(space, self._Y)
+        self.peaks = self._sparse_peaks(1.0)
+        self.weight = self._test.weight
+        self.lead: Reals | None = None
+        self.lead_share = 0.0
+
+    def started_at(self, starts: Reals) -> Fit:
+        """The fit from these directions, less any that slides away from its start."""
+        space, fit = self._space, NO_SOURCES
+        for start in starts.T[: self._most]:
+            grown = self.fitter.extend(fit, start[:, None])
+            if grown and abs(space.gap(start[0], grown.coordinates[-1])) < space.beamwidth:
+                fit = grown
+        return fit
+
+    def counted(self, fit: Fit) -> Fit:
+        """Add P-BPDN's candidates for as long as they are neither noise nor echoes."""
+        first = self._test.of_last(fit.directions[:, :1]) if fit.size else None
+        strongest = first.share if first else 0.0
+        while fit.size < self._most and self.in_view(fit) != self._settings.sources:
+            growth = self._grow(fit, self.peaks.merged)
+            if growth is None or not self._is_source(growth, strongest):
+                break
+            if first is None:
+                first = growth.presence
+                self.lead, self.lead_share = growth.fit.directions[:, 0], min(first.share, 1.0)
+            fit, strongest = growth.fit, max(strongest, growth.presence.share)
+        if (
+            fit.size == 1
+            and first
+            and first.tones is not None
+            and self._settings.sources in (None, 1)
+        ):
+            # The noise of high bands, whose beams are narrow, would pull a low tone's direction.
+            self._Y[~first.tones] = self._entry_noise[~first.tones] = 0
+            return self.fitter.fit(fit.directions)
+        return fit
+
+    def filled_up(self, fit: Fit) -> Fit:
+        """Add the best candidates, however weak, until the view holds as many as were asked for."""
+        wanted = self._settings.sources or 0
+        if self.in_view(fit) >= wanted:
+            return fit
+        candidates = self._sparse_peaks(0.25).merged
+        while self.in_view(fit) < wanted and fit.size < self._space.array.sensors - 1:
+            growth = self._grow(fit, candidates)
+            if growth is None:
+                break
+            fit = growth.fit
+        return fit
+
+    def in_view(self, fit: Fit) -> int:
+        return sum(bool(self._space.aliases(place)) for place in fit.coordinates)
+
+    def variances(self, fit: Fit) -> list[float]:
+        """From how far the bands disagree, or from their noise where there are too few to tell."""
+        if not fit.size:
+            return []
+        pulls, curvatures = self.fitter.band_derivatives(fit)
+        # Neighbouring bands overlap, so each counts twice.
+        scatter = 2 * np.maximum((pulls**2).sum(axis=0), self._entry_noise @ curvatures / 2)
+        return (2 * fit.variances * scatter / (curvatures.sum(axis=0) + 1e-100)).tolist()
+
+    def _sparse_peaks(self, depth: float) -> SparsePeaks:
+        ranked = np.sort(self.beam_shares)
+        weakest, usual, strongest = ranked[[0, len(ranked) // 2, -1]].tolist()
+        # Noise and reverberation reach every beam, so the weakest one measures them.
+        low, high = _PENALTY_SHARES
+        level = min(max(weakest, low * strongest), high * strongest)
+        # Where noise outweighs any sidelobes, keep above its peaks, or it would fill the support.
+        sidelobes = 3 * strongest / self._space.array.sensors
+        penalty = depth * math.sqrt(max(level, 2 * usual - weakest - sidelobes)) + 1e-6
+        solution = solve_sparse(self._space, self._Y, self._settings, penalty=penalty)
+        return read_peaks(self._space, solution)
+
+    def _grow(self, fit: Fit, candidates: Reals) -> _Growth | None:
+        """Add the best candidate; if it may be an echo, weigh it against the best of the rest."""
+        growth = self._try(fit, candidates)
+        if growth is None or growth.merit == growth.presence.share:
+            return growth
+        clear = [not self._may_echo(fit.coordinates, place) for place in candidates[0].tolist()]
+        rival = self._try(fit, candidates[:, clear]) if any(clear) else None
+        return rival if rival and rival.merit > growth.merit else growth
+
+    def _try(self, fit: Fit, candidates: Reals) -> _Growth | None:
+        grown = self.fitter.extend(fit, candidates)
+        if grown is None:
+            return None
+        presence = self._test.of_last(grown.directions)
+        *others, last = grown.coordinates
+        doubtful = presence.dominance < _DOMINANCE and self._may_echo(others, last)
+        return _Growth(grown, presence, presence.share / (_ECHO_DISCOUNT if doubtful else 1))
+
+    def _is_source(self, growth: _Growth, strongest: float) -> bool:
+        significance, share, dominance, doubt, _ = growth.presence
+        least_share = _LEAST_SHARE + (doubt if growth.fit.size == 1 else 0)
+        stands_out = growth.merit >= _LEAST_RELATIVE_SHARE * strongest * self.strictness
+        return (
+            significance >= _SIGNIFICANCE * math.sqrt(self.strictness)
+            and share >= least_share * self.strictness
+            and (stands_out or dominance >= _DOMINANCE)
+        )
+
+    def _may_echo(self, sources: list[float], coordinate: float) -> bool:
+        return any(may_echo(self._space, source, coordinate) for source in sources)
