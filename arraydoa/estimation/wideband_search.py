@@ -1,4 +1,4 @@
-"""The search for sources in audio: one P-BPDN over all bands, and tests against noise and echoes."""
+"""The search for sources in audio: one P-BPDN over all bands, then tests of what it found."""
 
 import math
 from typing import NamedTuple
@@ -129,12 +129,15 @@ class WidebandSearch:
     def _sparse_peaks(self, depth: float) -> SparsePeaks:
         ranked = np.sort(self.beam_shares)
         weakest, usual, strongest = ranked[[0, len(ranked) // 2, -1]].tolist()
-        # Noise and reverberation reach every beam, so the weakest one measures them.
+        sensors = self._space.array.sensors
+        sidelobe = strongest / sensors
+        # Reverberation reaches every beam, so the weakest one measures it.
         low, high = _PENALTY_SHARES
-        level = min(max(weakest, low * strongest), high * strongest)
-        # Where noise outweighs any sidelobes, keep above its peaks, or it would fill the support.
-        sidelobes = 3 * strongest / self._space.array.sensors
-        penalty = depth * math.sqrt(max(level, 2 * usual - weakest - sidelobes)) + 1e-6
+        reverberation = min(max(weakest - sidelobe / 2, low * strongest), high * strongest)
+        # Noise gives each beam a few times 1 / sensors at most. Where it outweighs any sidelobes,
+        # keep above its peaks, or it would fill the support.
+        noise = min(2 * usual - weakest, 3 / sensors, strongest) - 3 * sidelobe
+        penalty = depth * math.sqrt(max(reverberation, noise)) + 1e-6
         solution = solve_sparse(self._space, self._Y, self._settings, penalty=penalty)
         return read_peaks(self._space, solution)
 
