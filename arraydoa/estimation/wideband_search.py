@@ -8,10 +8,10 @@ import numpy as np
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.echoes import may_echo
 from arraydoa.estimation.fitting import NO_SOURCES, Fit, Fitter
-from arraydoa.estimation.kernels.bands import leading_modes
+from arraydoa.estimation.kernels.bands import leading_modes, nulled_beam
 from arraydoa.estimation.peaks import SparsePeaks, read_peaks, solve_sparse
 from arraydoa.estimation.presence import Presence, PresenceTest
-from arraydoa.estimation.readout import beam_shares
+from arraydoa.estimation.readout import beam_shares, steering_rows
 from arraydoa.estimation.search_space import SearchSpace
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.ndarrays import Reals
@@ -32,6 +32,7 @@ _LEAST_RELATIVE_SHARE = 0.2
 _ECHO_DISCOUNT = 3.0
 # Echoes come in crowds. What alone explains most of the rest is a source, however weak.
 _DOMINANCE = 0.6
+_LEAST_DISTINCTNESS = 0.1
 
 
 class _Growth(NamedTuple):
@@ -70,11 +71,12 @@ class WidebandSearch:
         self.lead_share = 0.0
 
     def started_at(self, starts: Reals) -> Fit:
-        """The fit from these directions, less any that slides away from its start."""
+        """The fit from these directions, less any that slides away or is another's alias."""
         space, fit = self._space, NO_SOURCES
         for start in starts.T[: self._most]:
             grown = self.fitter.extend(fit, start[:, None])
-            if grown and abs(space.gap(start[0], grown.coordinates[-1])) < space.beamwidth:
+            stayed = grown and abs(space.gap(start[0], grown.coordinates[-1])) < space.beamwidth
+            if grown and stayed and self._distinctness(grown) > _LEAST_DISTINCTNESS:
                 fit = grown
         return fit
 
@@ -126,6 +128,13 @@ class WidebandSearch:
         scatter = 2 * np.maximum((pulls**2).sum(axis=0), self._entry_noise @ curvatures / 2)
         return (2 * fit.variances * scatter / (curvatures.sum(axis=0) + 1e-100)).tolist()
 
+    def _distinctness(self, fit: Fit) -> float:
+        """The share of the last steering vector that is its own, over the bands where it sounds."""
+        steering = steering_rows(self._space, self.fitter.wavenumbers, fit.directions)
+        gains = nulled_beam(steering, fit.size - 1, self._space.diffuse_coherence)[2]
+        energies = (np.abs(self.fitter.amplitudes(fit)[:, :, -1]) ** 2).sum(axis=1) + 1e-100
+        return float(gains @ energies / energies.sum())
+
     def _sparse_peaks(self, depth: float) -> SparsePeaks:
         ranked = np.sort(self.beam_shares)
         weakest, usual, strongest = ranked[[0, len(ranked) // 2, -1]].tolist()
@@ -156,6 +165,12 @@ class WidebandSearch:
             return None
         presence = self._test.of_last(grown.directions)
         *others, last = grown.coordinates
+        for i, (before, after) in enumerate(zip(fit.coordinates, others, strict=True)):
+            if abs(self._space.gap(before, after)) > self._space.beamwidth / 2:
+                # A source was split in two, so the newcomer is whichever half is weaker.
+                moved = self._test.of_last(np.roll(grown.directions, -1 - i, axis=1))
+                if moved.share < presence.share:
+                    presence, others[i], last = moved, last, after
         doubtful = presence.dominance < _DOMINANCE and self._may_echo(others, last)
         return _Growth(grown, presence, presence.share / (_ECHO_DISCOUNT if doubtful else 1))
 
