@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
 """Narrowband accuracy against the deterministic Cramér-Rao bound, as a Markdown table."""
 
-import argparse
 from typing import NamedTuple
 
+import click
 import numpy as np
 from numpy.typing import NDArray
+from tqdm import tqdm
 
 import arraydoa
 
@@ -24,7 +25,7 @@ class Scene(NamedTuple):
         levels = "/".join(f"{level:g}" for level in dict.fromkeys(self.snr_db))
         words = [f"m = {self.sensors}", f"N = {self.snapshots}", f"{levels} dB"]
         if len(self.snr_db) > 1:
-            words.append(f"{len(self.snr_db)} sources {self.gap_beamwidths:g} beamwidths apart")
+            words.append(f"{len(self.snr_db)} sources, gap {self.gap_beamwidths:g}")
         if self.coherent:
             words.append("coherent")
         if self.centre is not None:
@@ -98,16 +99,21 @@ def measure(scene: Scene, trials: int, seed: int = 0) -> Outcome:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=2000)
-    trials = parser.parse_args().trials
-    print("| Scene | RMSE / bound | Count right | 95 % intervals cover | Source in noise alone |")
-    print("|---|---|---|---|---|")
-    for scene in SCENES:
+@click.command(help=__doc__)
+@click.option("--trials", default=2000, show_default=True, help="For each scene.")
+@click.option("--docs", is_flag=True, help="Also update docs/results.md.")
+def main(trials: int, docs: bool) -> None:
+    from reporting import ROOT, publish, table
+
+    rows = []
+    for scene in tqdm(SCENES):
         ratio, *shares = measure(scene, trials)
-        cells = " | ".join(f"{100 * share:.1f} %" for share in shares)
-        print(f"| {scene} | {ratio:.2f} | {cells} |", flush=True)
+        rows.append([scene, f"{ratio:.2f}", *(f"{100 * share:.1f} %" for share in shares)])
+    header = ("Scene", "RMSE / bound", "Count right", "95 % intervals cover", "Source in noise")
+    folder = ROOT / "results" / "accuracy"
+    folder.mkdir(parents=True, exist_ok=True)
+    page = ROOT / "docs" / "results.md" if docs else None
+    publish({}, {"accuracy": table(header, rows)}, folder, page)
 
 
 if __name__ == "__main__":

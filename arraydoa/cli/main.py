@@ -1,5 +1,7 @@
 """The `arraydoa` command: finds the subcommand and turns failures into one message."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -46,4 +48,8 @@ def cli() -> None:
 def main() -> None:
     # The matrices are small: BLAS threads would only spin, and starve capture and other jobs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Start-up makes many objects that live for ever. Searching them for garbage, over and over
+    # and once more at exit, would take a quarter of a short run.
+    gc.set_threshold(10_000, 20)
+    atexit.register(gc.freeze)
     cli(prog_name="arraydoa")

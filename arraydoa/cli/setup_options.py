@@ -79,7 +79,7 @@ _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("analysis", "sensitivity_db", "--sensitivity-db", Number(), "Above 0 finds weaker sources."),
     ("analysis", "block_s", "--block-s", Number(), "Seconds of audio a record.  [default: 0.1]"),
     ("analysis", "block_snapshots", "--block-snapshots", int, "Snapshots a record."),
-    ("analysis", "grid_points", "--grid-points", int, "Cells across the field of view."),
+    ("analysis", "grid_points", "--grid-points", int, "Cells across all directions."),
     ("analysis", "refine", "--refine/--no-refine", bool, "Polish the peaks.  [default: refine]"),
     ("analysis", "solver", "--solver", str, "compiled, or cvxpy for the slow reference."),
 ]

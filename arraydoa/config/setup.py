@@ -22,7 +22,7 @@ class AnalysisSettings:
         block_snapshots: The snapshots in one record.
         sensitivity_db: Above 0 finds weaker sources and more false ones.
         refine: Whether to polish the sparse peaks on the exact steering vectors.
-        grid_points: The cells across the field of view.
+        grid_points: The cells across all directions.
         solver: "compiled", or "cvxpy" for the slow reference.
     """
 

@@ -107,8 +107,7 @@ class NarrowbandSearch:
         """The share of all the power, not only of the reduced data, that a fit leaves."""
         if len(self._data.modes) == self._data.Y.shape[1] and not self._data.entry_noise:
             return fit.misfit
-        left = self._without(fit, self._data.modes)
-        return float(np.vdot(left, left).real)
+        return self.fitter._replace(Y=self._data.modes[None]).measure(fit.directions).misfit
 
     def variances(self, fit: Fit) -> list[float]:
         """Of the coordinates."""
@@ -127,7 +126,8 @@ class NarrowbandSearch:
         return [variance * noise for variance in fit.variances.tolist()]
 
     def _extend(self, fit: Fit, candidates: Reals) -> Fit | None:
-        if fit.size and 10 * LEAST_POWER < fit.misfit < _HIDDEN_SHARE:
+        above_noise = self._data.entry_noise < _LEAST_PENALTY**2 / 4
+        if above_noise and 10 * LEAST_POWER < fit.misfit < _HIDDEN_SHARE:
             candidates = np.hstack([candidates, self._hidden_candidates(fit)])
         grown = self.fitter.extend(fit, candidates, sides=fit.size > 0)
         if grown and not self.is_resolved(grown):
@@ -140,16 +140,12 @@ class NarrowbandSearch:
 
     def _hidden_candidates(self, fit: Fit) -> Reals:
         """P-BPDN again, on what the strong sources leave."""
-        left = self._without(fit, self._data.Y)
+        steering = steering_rows(self._space, self._space.wavenumbers, fit.directions)
+        left = self._data.Y - self.fitter.amplitudes(fit).conj() @ steering
         penalty = 0.7 / math.sqrt(self._space.array.sensors)
         left /= np.linalg.norm(left) + 1e-100
         solution = solve_sparse(self._space, left, self._settings, penalty=penalty)
         return read_peaks(self._space, solution).merged[:, :3]
-
-    def _without(self, fit: Fit, rows: Complexes) -> Complexes:
-        steering = steering_rows(self._space, self._space.wavenumbers, fit.directions)[0]
-        basis = np.linalg.qr(steering.T).Q
-        return rows - rows @ basis.conj() @ basis.T
 
     def _is_at_noise(self, fit: Fit) -> bool:
         return fit.misfit < 2 * self._data.entry_noise * self._freedom(fit, self._data.Y.shape[1])

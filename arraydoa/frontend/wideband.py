@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from arraydoa.frontend.bands import choose_bands
 from arraydoa.frontend.calibration import Calibration
-from arraydoa.frontend.kernels.cells import add_cells
+from arraydoa.frontend.kernels.cells import add_products, file_cells
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Complexes, Reals
 
@@ -23,7 +23,7 @@ _HOPS_PER_FRAME = 4
 # The peak's time constant: the decay of a room with a reverberation time of 0.8 s.
 _PEAK_DECAY_S = 0.06
 # A rise of 3 dB, which noise makes by chance, weighs 0.016; one of 10 dB weighs 0.5.
-_ONSET_EXPONENT = 6.0
+_ONSET_EXPONENT = 6
 # For any cell at its peak: less than steady noise earns through its chance onsets.
 _STEADY_WEIGHT = 5e-4
 # Shared among a frame's cells by power, so that a tone outweighs the noise in all other bins.
@@ -33,11 +33,12 @@ _FRAMES_PER_SNAPSHOT = 2.0
 # Mean square of a sample, per squared cell and squared frame length: both signs of frequency,
 # the window's energy of 3/8, and the factor 4 that the kernel leaves in its cells.
 _CELL_TO_POWER = 2 / (3 / 8) / 16
+_FRAMES_AT_ONCE = 32
 
 
 @dataclass
 class BandTotals:
-    """Sums over some frames, in the layout of `add_cells`."""
+    """Sums over some frames, in the layout of the kernels."""
 
     matrices: Complexes
     sums: Reals
@@ -89,12 +90,15 @@ class WidebandFrontend:
         self._corrections = np.ones((len(frequency_hz), array.sensors), np.complex128)
         if calibration is not None:
             self._corrections /= calibration.response(frequency_hz)
+        self._spectra = np.empty((_FRAMES_AT_ONCE, array.sensors, len(frequency_hz)), np.complex128)
+        # A band may get the cells of one more bin on either side.
+        room = _FRAMES_AT_ONCE * (np.bincount(bands.band_of_bin + 1)[1:].max() + 2) + 1
+        self._cells = np.empty((len(self.wavenumbers), 2 * array.sensors + 1, room))
         self.forget()
 
     def forget(self) -> None:
         """The next samples do not follow the last."""
         self._unframed = np.empty((self._sensors, 0))
-        self._frames = 0
         self._peaks = np.full(len(self._corrections), -1.0)
 
     def empty_totals(self) -> BandTotals:
@@ -112,22 +116,24 @@ class WidebandFrontend:
             return
         row, item = signals.strides
         frames = as_strided(signals, (count, self._sensors, length), (hop * item, row, item))
-        spectra = np.empty((count, self._sensors, length // 2 + 1), np.complex128)
-        add_cells(
-            np.fft.rfft(frames, out=spectra),
-            self._corrections,
-            self.bands.band_of_bin,
-            self._frames,
-            self._decay,
-            _ONSET_EXPONENT,
-            _STEADY_WEIGHT,
-            _LOUD_WEIGHT,
-            self._peaks,
-            totals.matrices,
-            totals.sums,
-        )
+        for first in range(0, count, _FRAMES_AT_ONCE):
+            some = frames[first : first + _FRAMES_AT_ONCE]
+            counts = np.zeros(len(self.wavenumbers), np.int64)
+            file_cells(
+                np.fft.rfft(some, out=self._spectra[: len(some)]),
+                self._corrections,
+                self.bands.band_of_bin,
+                self._decay,
+                _ONSET_EXPONENT,
+                _STEADY_WEIGHT,
+                _LOUD_WEIGHT,
+                self._peaks,
+                totals.sums,
+                self._cells,
+                counts,
+            )
+            add_products(self._cells, counts, totals.matrices)
         totals.frames += count
-        self._frames += count
 
     def averages(self, totals: BandTotals) -> BandAverages:
         weights, squares, moments = totals.sums

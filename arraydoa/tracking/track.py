@@ -96,10 +96,14 @@ class Track:
         self.heard_s = self.alive_s = time_s
         self.latest, self._first, self._silent_s = detection, False, 0.0
 
-    def report(self, time_s: float) -> Source:
+    def report(self, time_s: float, block_s: float) -> Source:
+        """The source at the end of the block; the filter follows it somewhere within the block."""
         held = self.heard_s < time_s
-        azimuth_deg, latest = self.motion.azimuth_deg, self.latest
-        std_deg = sqrt(max(self.motion.variance, _LEAST_VARIANCE_DEG2))
+        latest, travel_deg = self.latest, self.motion.speed_deg_s * block_s
+        azimuth_deg = self.motion.azimuth_deg + travel_deg / 2
+        if not self._circular:
+            azimuth_deg = min(max(azimuth_deg, 0.0), 180.0)
+        std_deg = sqrt(max(self.motion.variance + travel_deg**2 / 12, _LEAST_VARIANCE_DEG2))
         return Source(
             azimuth_deg=azimuth_deg % 360 % 360,  # twice, since -1e-17 % 360 is 360
             std_deg=latest.std_deg if self._first and not held else std_deg,

@@ -62,7 +62,7 @@ class Tracker:
         self._time_s: float | None = None
 
     def update(self, time_s: float, detections: Sequence[Source]) -> tuple[Source, ...]:
-        """Take the detections of the block that ends at `time_s`; give tracks, strongest first."""
+        """Take a block's detections, and give the tracks at its end, `time_s`, strongest first."""
         time_s = float(time_s)
         needed = self._first_evidence_needed if self._time_s is None else self._evidence_needed
         step_s = self._advance(time_s)
@@ -76,7 +76,7 @@ class Tracker:
             Track(time_s, found, self._settings, circular=self._circular) for found in unclaimed
         ]
         self._confirm_tracks(time_s, detections, needed)
-        sources = [track.report(time_s) for track in self._confirmed]
+        sources = [track.report(time_s, self._block_s * self._pace) for track in self._confirmed]
         return tuple(sorted(sources, key=lambda source: -source.power_db))
 
     def _advance(self, time_s: float) -> float:

@@ -44,7 +44,10 @@ def test_a_still_source_is_steadier_than_its_detections_and_within_its_error_bar
 def test_tracks_wrap_through_zero(speed_deg_s):
     rng = np.random.default_rng(1)
     tracks = follow(
-        lambda t: [(330 + speed_deg_s * t + rng.normal(0, 0.5)) % 360], 20, circular=True
+        # A block's detection shows the source in the middle of the block, and its track at the end.
+        lambda t: [(330 + speed_deg_s * (t - 0.05) + rng.normal(0, 0.5)) % 360],
+        20,
+        circular=True,
     )
     (track,) = tracks.values()
     assert rms(errors_deg(track, lambda t: 330 + speed_deg_s * t)) < 1

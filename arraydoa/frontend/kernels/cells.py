@@ -12,75 +12,92 @@ _FARTHEST_BINS = 1.5
 
 
 @kernel
-def add_cells(
+def file_cells(
     spectra: Complexes,
     corrections: Complexes,
     band_of_bin: Indices,
-    first_frame: int,
     decay: float,
-    onset_exponent: float,
+    onset_exponent: int,
     steady_weight: float,
     loud_weight: float,
     peaks: Reals,
-    matrices: Complexes,
     sums: Reals,
+    cells: Reals,
+    counts: Indices,
 ) -> None:
-    """Add frames to the running totals, in place. `wideband.py` explains the weights.
+    """Weigh each cell and file it under its band, in place. `wideband.py` explains the weights.
 
     Args:
         spectra: (frames, sensors, bins), of frames with no window.
         corrections: (bins, sensors), the factors that undo the sensors' errors.
         peaks: (bins,), the decaying peak of each bin's past power; negative if it has no past.
-        matrices: (2, bands, sensors, sensors): the weighted sums of the outer products of cells
-            of norm 1, and the plain sums.
-        sums: (3, bands): of the weights, their squares, and weight times frequency in bins.
+        sums: (3, bands), running sums of the weights, their squares, and weight times frequency.
+        cells: (bands, 2 sensors + 1, room): real parts, imaginary parts, and weight over power.
+        counts: (bands,), how much of that room is in use.
     """
     frames, sensors, bins = spectra.shape
-    cells = np.empty((bins, sensors), np.complex128)
+    frame = np.empty((bins, sensors), np.complex128)
     powers, drifts = np.empty(bins), np.empty(bins)
     for t in range(frames):
         frame_power = 0.0
         for k in range(1, bins - 1):
-            powers[k] = drifts[k] = 0.0
-            if band_of_bin[k] < 0:
-                continue
+            power = drift = 0.0
             # Neighbouring bins give the transforms under a Hann window and under its derivative.
-            for s in range(sensors):
+            for s in range(sensors if band_of_bin[k] >= 0 else 0):
                 below, above = spectra[t, s, k - 1], spectra[t, s, k + 1]
                 cell = (spectra[t, s, k] + spectra[t, s, k] - below - above) * corrections[k, s]
                 slope = (below - above) * corrections[k, s]
-                cells[k, s] = cell
-                powers[k] += cell.real * cell.real + cell.imag * cell.imag
-                drifts[k] += cell.real * slope.real + cell.imag * slope.imag
-            frame_power += powers[k]
+                frame[k, s] = cell
+                power += cell.real * cell.real + cell.imag * cell.imag
+                drift += cell.real * slope.real + cell.imag * slope.imag
+            powers[k], drifts[k] = power, drift
+            frame_power += power
         for k in range(1, bins - 1):
             power = powers[k]
             past = peaks[k] * decay if peaks[k] >= 0 else power
             peaks[k] = max(past, power)
             # A cell's phases belong to the frequency of what is in it, not to the bin's own.
             # Taken at face value, the leak of one tone would look like a source in every bin.
-            if power < 1e-200 or abs(drifts[k]) > _FARTHEST_BINS * power:
+            if power < 1e-200 or abs(drifts[k]) >= _FARTHEST_BINS * power:
                 continue
             frequency = k + drifts[k] / power
-            band = band_of_bin[min(math.floor(frequency + 0.5), bins - 1)]
+            band = band_of_bin[min(max(math.floor(frequency + 0.5), k - 1), k + 1)]
             if band < 0:
                 continue
-            steadiness = power / peaks[k]
-            weight = steadiness * (steady_weight + loud_weight * power / frame_power)
+            weight = power / peaks[k] * (steady_weight + loud_weight * power / frame_power)
             if power > past:
                 weight += (1 - past / power) ** onset_exponent
             sums[0, band] += weight
             sums[1, band] += weight * weight
             sums[2, band] += weight * frequency
-            # Every other frame covers all the samples, which is enough for the plain sums.
-            for kind in range(2 if (first_frame + t) % 2 == 0 else 1):
-                scale = 2.0 if kind else weight / power
-                for i in range(sensors):
-                    scaled = complex(scale * cells[k, i].real, scale * cells[k, i].imag)
-                    for j in range(i + 1):
-                        matrices[kind, band, i, j] += scaled * cells[k, j].conjugate()
-    for kind in range(2):
-        for band in range(matrices.shape[1]):
-            for i in range(sensors):
-                for j in range(i):
+            slot = counts[band]
+            counts[band] += 1
+            cells[band, 2 * sensors, slot] = weight / power
+            for s in range(sensors):
+                cells[band, s, slot] = frame[k, s].real
+                cells[band, sensors + s, slot] = frame[k, s].imag
+
+
+@kernel
+def add_products(cells: Reals, counts: Indices, matrices: Complexes) -> None:
+    """Add the outer products of the filed cells to (2, bands, sensors, sensors): weighted, plain.
+
+    The cells are the innermost loop, with real and imaginary parts apart, so that it vectorises.
+    """
+    sensors = matrices.shape[2]
+    for band in range(len(counts)):
+        for i in range(sensors):
+            for j in range(i + 1):
+                weighted_real = weighted_imag = plain_real = plain_imag = 0.0
+                for slot in range(counts[band]):
+                    a, b = cells[band, i, slot], cells[band, sensors + i, slot]
+                    c, d = cells[band, j, slot], cells[band, sensors + j, slot]
+                    real, imag = a * c + b * d, b * c - a * d
+                    plain_real += real
+                    plain_imag += imag
+                    weighted_real += real * cells[band, 2 * sensors, slot]
+                    weighted_imag += imag * cells[band, 2 * sensors, slot]
+                matrices[0, band, i, j] += complex(weighted_real, weighted_imag)
+                matrices[1, band, i, j] += complex(plain_real, plain_imag)
+                for kind in range(2):
                     matrices[kind, band, j, i] = matrices[kind, band, i, j].conjugate()

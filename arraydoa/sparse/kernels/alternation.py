@@ -58,7 +58,7 @@ def alternate(
     for iteration in range(len(l1_history)):
         # The x-step. rho^2 rises with lam^2, almost linearly: find epsilon by a guarded secant.
         low, high, last_lam, last_rho = 0.0, math.inf, 0.0, 0.0
-        solved, complete, guessed, hasty = False, False, False, True
+        solved, complete, guessed, hasty = False, iteration > 0, False, True
         for _ in range(200 + 4 * atoms):
             support, weights, vectors, gram = gather(A, B, Y, g, beta)
             damped = fit_weights(gram, lam, accuracy, weights)

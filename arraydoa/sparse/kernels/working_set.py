@@ -81,19 +81,32 @@ def scatter(
 def correlate(
     A: Complexes, B: Complexes, beta: Reals, residual: Complexes, correlation: Reals
 ) -> None:
+    """The norm of each atom's products with the residual."""
     bins, columns, sensors = residual.shape
+    # As real numbers, a complex product is two dot products, and those vectorise well.
+    pairs = A.view(np.float64)
+    plain, turned = np.empty(2 * sensors), np.empty(2 * sensors)
     for j in range(len(beta)):
-        energy = 0.0
-        for f in range(bins):
-            for column in range(columns):
-                total = 0j
-                for s in range(sensors):
-                    total += A[f, j, s].conjugate() * residual[f, column, s]
+        correlation[j] = 0.0
+    for f in range(bins):
+        for column in range(columns):
+            for s in range(sensors):
+                value = residual[f, column, s]
+                plain[2 * s], plain[2 * s + 1] = value.real, value.imag
+                turned[2 * s], turned[2 * s + 1] = value.imag, -value.real
+            for j in range(len(beta)):
+                real = imag = 0.0
+                for s in range(2 * sensors):
+                    real += pairs[f, j, s] * plain[s]
+                    imag += pairs[f, j, s] * turned[s]
                 if beta[j] != 0:
                     for s in range(sensors):
-                        total += beta[j] * B[f, j, s].conjugate() * residual[f, column, s]
-                energy += squared(total)
-        correlation[j] = math.sqrt(energy)
+                        shift = B[f, j, s].conjugate() * residual[f, column, s]
+                        real += beta[j] * shift.real
+                        imag += beta[j] * shift.imag
+                correlation[j] += real * real + imag * imag
+    for j in range(len(beta)):
+        correlation[j] = math.sqrt(correlation[j])
 
 
 @subroutine

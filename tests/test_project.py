@@ -1,0 +1,99 @@
+"""The manual's examples and links, the packaging, and the direction of imports."""
+
+import ast
+import configparser
+import doctest
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import arraydoa
+from array_signals import run
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = ROOT / "arraydoa"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MAY_IMPORT = {
+    "geometry": set(),
+    "sparse": set(),
+    "theory": {"geometry", "sparse"},
+    "estimation": {"geometry", "sparse"},
+    "frontend": {"geometry"},
+    "tracking": {"geometry"},
+    # The simulator takes a validated scene, and states its sensor errors as a calibration.
+    "inputs": {"geometry", "config", "frontend"},
+}
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+@each_page
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for kind, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
+        if kind == "python":
+            exec(code, namespace)
+        elif kind == "yaml" and re.search(r"^array:", code, re.M):
+            # An example's first comment may name the file that later commands use.
+            named = re.match(r"# (\S+\.yaml)", code)
+            path = Path(named[1] if named else "example.yaml")
+            path.write_text(code, "utf-8")
+            (arraydoa.load_scene if "\nscene:" in code else arraydoa.load_setup)(path)
+        elif kind == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                line, _, output = line.partition(" > ")
+                program, *arguments = shlex.split(line, comments=True) or ["arraydoa", "--version"]
+                assert program == "arraydoa"
+                result = run(*arguments)
+                assert result.exit_code == 0, f"{line}\n{result.stderr}"
+                if output:
+                    Path(output.split()[0]).write_text(result.stdout, "utf-8")
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_examples_in_docstrings_hold():
+    paths = [path for path in PACKAGE.rglob("*.py") if ">>> " in path.read_text("utf-8")]
+    results = [doctest.testmod(importlib.import_module(module_name(path))) for path in paths]
+    assert sum(result.attempted for result in results) > 10
+    assert not any(result.failed for result in results)
+
+
+def test_every_public_name_loads_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    for name in arraydoa.__all__:
+        assert getattr(arraydoa, name) and re.search(rf"\b{name}\b", manual), name
+
+
+def test_every_package_is_installed():
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / "setup.cfg")
+    listed = set(settings["options"]["packages"].split())
+    found = set(map(module_name, PACKAGE.rglob("__init__.py")))
+    assert listed == found | {"arraydoa._configs", "arraydoa._recordings"}
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_follow_the_flow(package):
+    used = {
+        node.module.split(".")[1]
+        for path in (PACKAGE / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("arraydoa.")
+    }
+    assert {name for name in used if (PACKAGE / name).is_dir()} <= MAY_IMPORT[package] | {package}

@@ -1,0 +1,114 @@
+"""arraydoa's time beside a peer's, in the same run."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from comparison.contenders import SLOW_PEER, peers_on_snapshots
+from numpy.typing import NDArray
+from reproduction.scenes import doa_problem, gaussian_problem
+
+import arraydoa
+from speed.timing import duration, medians, seconds
+from speed.work import root_music, snapshot_sets, talkers
+
+HEADER = ("Work", "Time", "Beside", "Its time", "Ratio")
+Row = tuple[str, str, str, str, str]
+
+
+def _row(work: str, ours_s: float, peer: str, theirs_s: float) -> Row:
+    ratio = theirs_s / ours_s
+    verdict = f"{ratio:.0f} times faster" if ratio >= 3 else f"{1 / ratio:.2f} of its time"
+    return work, duration(ours_s), peer, duration(theirs_s), verdict
+
+
+def solver(repeats: float) -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    scenes = {
+        "the paper's DOA scene": [doa_problem(rng)[0] for _ in range(round(30 * repeats))],
+        "real, m = 80, n = 200": [gaussian_problem(rng) for _ in range(round(10 * repeats))],
+    }
+    for name, problems in scenes.items():
+        ours, theirs = medians(
+            problems,
+            lambda problem: problem.solve("P-BPDN"),
+            lambda problem: problem.solve("P-BPDN", "cvxpy"),
+        )
+        yield _row(f"`pbpdn`, {name}", ours, "the cvxpy version", theirs)
+
+
+def snapshots(repeats: float) -> Iterator[Row]:
+    for sensors, count, trials in ((8, 100, 1000), (64, 200, 60)):
+        array = arraydoa.ULA(sensors, spacing_wavelengths=0.5)
+        given, counted, theirs = medians(
+            snapshot_sets(sensors, count, round(trials * repeats)),
+            partial(arraydoa.estimate, array=array, sources=2),
+            partial(arraydoa.estimate, array=array),
+            root_music,
+        )
+        work = f"`estimate`, m = {sensors}, {count} snapshots, 2 sources"
+        yield _row(work, given, "NumPy root-MUSIC", theirs)
+        yield _row("the same, also counting them", counted, "the same, given the count", theirs)
+    array, l1_svd = arraydoa.ULA(8, spacing_wavelengths=0.5), peers_on_snapshots()[SLOW_PEER]
+    ours, theirs = medians(
+        snapshot_sets(8, 100, round(10 * repeats)),
+        lambda data: arraydoa.estimate(data, array, 2),
+        lambda data: l1_svd(data, array, 2),
+    )
+    yield _row("`estimate`, m = 8", ours, "doa-py l1-SVD, 1° grid", theirs)
+
+
+def audio_block(repeats: float) -> Iterator[Row]:
+    import pyroomacoustics as pra
+
+    rate_hz, length = 16000, 256
+    array = arraydoa.ULA(8, spacing_m=0.04)
+    pipeline = arraydoa.Pipeline(array, rate_hz=rate_hz)
+    window, grid = pra.hann(length), np.radians(np.arange(181))
+
+    def locate(finder: pra.doa.DOA, block: NDArray[np.floating]) -> None:
+        spectra = pra.transform.stft.analysis(block, length, length // 2, window)
+        finder.locate_sources(spectra.T, freq_range=pipeline.band_hz)
+
+    names = ("SRP", "NormMUSIC")
+    positions = np.array(array.positions).T
+    finders = [
+        pra.doa.algorithms[name](positions, rate_hz, length, num_src=2, azimuth=grid)
+        for name in names
+    ]
+    blocks = talkers(8, rate_hz, round(20 * repeats)).reshape(-1, rate_hz // 10, 8)
+    ours, *theirs = medians(blocks, pipeline.push, *(partial(locate, each) for each in finders))
+    peer = f"pyroomacoustics {names[np.argmin(theirs)]}"
+    yield _row("0.1 s of 8 microphones, samples to tracks", ours, peer, min(theirs))
+
+
+def whole_process(repeats: float) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        clip, setup = Path(folder, "clip.wav"), Path(folder, "array.yaml")
+        soundfile.write(clip, talkers(8, 16000, 3), 16000)
+        setup.write_text("array: {sensors: 8, spacing_m: 0.04}")
+        ours, theirs = medians(
+            range(round(10 * repeats)),
+            lambda _: _python("-m", "arraydoa", "analyze", str(clip), "-c", str(setup)),
+            lambda _: _python("-c", "import pyroomacoustics"),
+        )
+    yield _row("`arraydoa analyze` of 3 s, whole process", ours, "`import pyroomacoustics`", theirs)
+
+
+def compile_time_s() -> float:
+    """What a first start takes beyond a later one."""
+    code = "import arraydoa; arraydoa.Pipeline(arraydoa.ULA(4, spacing_m=0.04), rate_hz=16000)"
+    with tempfile.TemporaryDirectory() as folder:
+        start = partial(_python, "-c", code, NUMBA_CACHE_DIR=folder)
+        return seconds(start) - seconds(start)
+
+
+def _python(*arguments: str, **variables: str) -> None:
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **variables}
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
