@@ -9,9 +9,9 @@ import shlex
 from pathlib import Path
 
 import pytest
+from array_signals import run
 
 import arraydoa
-from array_signals import run
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "arraydoa"
