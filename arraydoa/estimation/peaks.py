@@ -10,7 +10,7 @@ from arraydoa.sparse.joint import JointSolution, solve_joint
 
 # Refinement only needs a start in the right valley; without it the offsets must settle.
 # Each is the most alternations, and their tolerance.
-_ROUGH = (2, 0.3)
+_ROUGH = (2, 1.0)
 _SETTLED = (200, 1e-6)
 _LEAST_PENALTY = 1e-9
 

@@ -95,10 +95,10 @@ def sparse_spectrum(space: SearchSpace, peaks: SparsePeaks) -> Reals:
 
 def beam_shares(space: SearchSpace, Y: Complexes) -> Reals:
     """The share of Y, whose norm is 1, that a beam collects at each azimuth of the scan."""
-    beams = Y.astype(np.complex64) @ space.scan_beams
-    parts = beams.reshape(-1, beams.shape[-1]).view(np.float32)
-    squares = np.einsum("ij,ij->j", parts, parts)
-    return np.minimum(squares[::2] + squares[1::2], 1, dtype=float)
+    # The real parts of the beams of Y and of j Y are the two parts of Y's.
+    both = np.concatenate([Y, 1j * Y], axis=1, dtype=np.complex64).view(np.float32)
+    parts = (both @ space.scan_beams).reshape(-1, space.scan_beams.shape[-1])
+    return np.minimum(np.einsum("ij,ij->j", parts, parts), 1, dtype=float)
 
 
 def make_spectrum(space: SearchSpace, own: Reals, shares: Reals) -> Spectrum:

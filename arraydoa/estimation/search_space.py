@@ -4,6 +4,7 @@ import math
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.geometry.dictionary import coordinate_limits, even_grid, slope_norm, stacked_atoms
@@ -95,11 +96,15 @@ class SearchSpace:
         return np.linspace(low, high, math.ceil((high - low) / step_deg) + 1)
 
     @cached_property
-    def scan_beams(self) -> Complexes:
-        """(bins, sensors, azimuths): conjugated unit beams, on the display grid and then beyond."""
+    def scan_beams(self) -> NDArray[np.float32]:
+        """Unit beams on the display grid and then beyond the view: (bins, 2 sensors, azimuths).
+
+        Real and imaginary parts alternate, since a real product takes half the time.
+        """
         beyond = np.arange(0, 0 if self.sees_all else 181 if self.linear else 360, 2)
         steering = self.array.steering(np.append(self.display_deg, beyond), self.wavenumbers)
-        return (steering.conj() / math.sqrt(self.array.sensors)).astype(np.complex64)
+        parts = np.stack([steering.real, steering.imag], axis=2, dtype=np.float32)
+        return parts.reshape(len(parts), -1, parts.shape[-1]) / math.sqrt(self.array.sensors)
 
 
 @lru_cache(maxsize=8)

@@ -117,6 +117,8 @@ class WidebandSearch:
         return fit
 
     def in_view(self, fit: Fit) -> int:
+        if self._space.sees_all:
+            return fit.size
         return sum(bool(self._space.aliases(place)) for place in fit.coordinates)
 
     def variances(self, fit: Fit) -> list[float]:

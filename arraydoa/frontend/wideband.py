@@ -119,8 +119,11 @@ class WidebandFrontend:
         for first in range(0, count, _FRAMES_AT_ONCE):
             some = frames[first : first + _FRAMES_AT_ONCE]
             counts = np.zeros(len(self.wavenumbers), np.int64)
+            spectra = self._spectra[: len(some)]
+            # NumPy plans the transform anew for each index of the first axis, so keep that short.
+            np.fft.rfft(some.swapaxes(0, 1), out=spectra.swapaxes(0, 1))
             file_cells(
-                np.fft.rfft(some, out=self._spectra[: len(some)]),
+                spectra,
                 self._corrections,
                 self.bands.band_of_bin,
                 self._decay,

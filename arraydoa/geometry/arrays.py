@@ -87,11 +87,11 @@ class SensorArray:
         points = self.centred_positions
         return np.linalg.norm(points[:, None] - points[None], axis=2)
 
-    @property
+    @cached_property
     def aperture(self) -> float:
         return float(self.distances.max())
 
-    @property
+    @cached_property
     def smallest_spacing(self) -> float:
         return float(self.distances[self.distances > 0].min())
 
