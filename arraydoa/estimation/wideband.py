@@ -65,7 +65,7 @@ class WidebandEstimator:
             return Estimate(())
         search = WidebandSearch(self._space, self._settings, data)
         fit = search.started_at(self.leaders.directions(search.strictness))
-        fit = search.filled_up(search.counted(fit))
+        fit = search.without_echo(search.filled_up(search.counted(fit)))
         count = self._settings.sources
         return self._report(
             search, fit, search.in_view(fit) if count is None else count, data, plain

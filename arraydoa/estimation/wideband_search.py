@@ -33,6 +33,10 @@ _ECHO_DISCOUNT = 3.0
 # Echoes come in crowds. What alone explains most of the rest is a source, however weak.
 _DOMINANCE = 0.6
 _LEAST_DISTINCTNESS = 0.1
+# A closer pair may be one source that the array's errors have smeared.
+_ECHO_GAP_BEAMWIDTHS = 0.8
+# A source and its echo are close and coherent, so their amplitudes need a firmer ridge.
+_ECHO_STIFFNESS = 5.0
 
 
 class _Growth(NamedTuple):
@@ -114,6 +118,31 @@ class WidebandSearch:
             if growth is None:
                 break
             fit = growth.fit
+        return fit
+
+    def without_echo(self, fit: Fit) -> Fit:
+        """Undo the pull of a floor's echo on a lone source, by fitting the echo beside it.
+
+        With several sources there is no telling whose echo it is, and trying made matters worse.
+        """
+        space = self._space
+        if fit.size != 1 or not space.linear or space.array.sensors < 3:
+            return fit
+        theta, beamwidth = fit.coordinates[0], space.beamwidth
+        inward = np.arange(beamwidth, abs(theta) + beamwidth / 2, 0.7 * beamwidth)
+        places = np.array([theta - np.copysign(inward, theta), np.ones(len(inward))])
+        fitter = self.fitter._replace(stiffness=_ECHO_STIFFNESS)
+        pair = fitter.extend(fit, places)
+        if pair is None:
+            return fit
+        direct, echo = pair.coordinates
+        presence = self._test.of_last(pair.directions)
+        direct_power, echo_power = (np.abs(fitter.amplitudes(pair)) ** 2).sum(axis=(0, 1))
+        heard = presence.significance > _SIGNIFICANCE and presence.share > _LEAST_SHARE
+        inside = -0.1 * direct**2 < echo * direct < direct**2
+        apart = abs(direct - echo) > _ECHO_GAP_BEAMWIDTHS * beamwidth
+        if heard and inside and apart and direct_power > echo_power:
+            return self.fitter.measure(pair.directions[:, :1])
         return fit
 
     def in_view(self, fit: Fit) -> int:

@@ -118,6 +118,14 @@ def test_a_steady_source_10_db_down_is_counted_where_an_echo_would_lie():
     assert loud.power_db - soft.power_db == pytest.approx(10, abs=1)
 
 
+def test_a_floors_echo_is_neither_counted_nor_allowed_to_pull():
+    direct, echo = (audio(np.random.default_rng(4), ARRAY, [azimuth]) for azimuth in (45, 57))
+    room = audio(np.random.default_rng(5), ARRAY, np.degrees(np.arccos(np.linspace(-1, 1, 50))))
+    samples = direct + 0.7 * np.roll(echo, 60, axis=0) + 0.1 * room
+    assert azimuths(samples, method="bartlett")[0] > 45.7
+    assert azimuths(samples) == pytest.approx([45], abs=0.35)
+
+
 @pytest.mark.parametrize("truth_deg", [4, 176])
 def test_a_talker_near_end_fire(truth_deg):
     assert azimuths(speech(truth_deg)) == pytest.approx([truth_deg], abs=2)
