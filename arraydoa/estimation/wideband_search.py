@@ -35,7 +35,8 @@ _DOMINANCE = 0.6
 _LEAST_DISTINCTNESS = 0.1
 # A closer pair may be one source that the array's errors have smeared.
 _ECHO_GAP_BEAMWIDTHS = 0.8
-# A source and its echo are close and coherent, so their amplitudes need a firmer ridge.
+# A source and its echo are close and coherent, so finding them takes a firmer ridge. It also pushes
+# them apart, and is eased for the answer.
 _ECHO_STIFFNESS = 5.0
 
 
@@ -73,6 +74,7 @@ class WidebandSearch:
         self.weight = self._test.weight
         self.lead: Reals | None = None
         self.lead_share = 0.0
+        self._guesses: list[int] = []
 
     def started_at(self, starts: Reals) -> Fit:
         """The fit from these directions, less any that slides away or is another's alias."""
@@ -117,6 +119,8 @@ class WidebandSearch:
             growth = self._grow(fit, candidates)
             if growth is None:
                 break
+            if growth.presence.significance < _SIGNIFICANCE:
+                self._guesses.append(fit.size)
             fit = growth.fit
         return fit
 
@@ -142,7 +146,8 @@ class WidebandSearch:
         inside = -0.1 * direct**2 < echo * direct < direct**2
         apart = abs(direct - echo) > _ECHO_GAP_BEAMWIDTHS * beamwidth
         if heard and inside and apart and direct_power > echo_power:
-            return self.fitter.measure(pair.directions[:, :1])
+            eased = self.fitter._replace(stiffness=10 * _STIFFNESS).fit(pair.directions)
+            return self.fitter.measure(eased.directions[:, :1])
         return fit
 
     def in_view(self, fit: Fit) -> int:
@@ -157,7 +162,10 @@ class WidebandSearch:
         pulls, curvatures = self.fitter.band_derivatives(fit)
         # Neighbouring bands overlap, so each counts twice.
         scatter = 2 * np.maximum((pulls**2).sum(axis=0), self._entry_noise @ curvatures / 2)
-        return (2 * fit.variances * scatter / (curvatures.sum(axis=0) + 1e-100)).tolist()
+        variances = 2 * fit.variances * scatter / (curvatures.sum(axis=0) + 1e-100)
+        # A peak of noise is as sharp as any, but might have been anywhere.
+        variances[[i for i in self._guesses if i < fit.size]] = self._space.span**2 / 12
+        return variances.tolist()
 
     def _distinctness(self, fit: Fit) -> float:
         """The share of the last steering vector that is its own, over the bands where it sounds."""

@@ -178,6 +178,12 @@ def test_hum_and_offsets_far_above_the_source_do_not_move_it(hiss):
     assert azimuths(samples) == pytest.approx([57.3], abs=0.2)
 
 
+def test_a_source_demanded_of_noise_has_the_error_of_a_guess():
+    noise = 0.01 * np.random.default_rng(6).normal(size=(RATE_HZ, 8))
+    (source,) = analyze(noise, ARRAY, rate_hz=RATE_HZ, sources=1).sources
+    assert source.std_deg > 30
+
+
 def test_duplicate_channels_are_named(hiss):
     with pytest.warns(ArraydoaWarning, match="(?i)same signal|duplicate|cop"):
         analyze(hiss[:, [0] * 8], ARRAY, rate_hz=RATE_HZ)
