@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from arraydoa.diagnosis.measurement import Measurement
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.frontend.calibration import Calibration
+from arraydoa.ndarrays import Complexes
 
-Complexes = NDArray[np.complex128]
 _NOISE_FITS = 30
 # Of the mean coherence with the fitted wave: below the first nothing is fitted, below the second
 # echoes, noise or other sources bend the result.

@@ -7,11 +7,6 @@ from arraydoa.geometry.arrays import SensorArray
 _OFFSETS_DEG = np.geomspace(0.01, 90, 1000)
 
 
-def aliasing_hz(array: SensorArray) -> float:
-    """Above this, even the closest sensors are more than half a wavelength apart."""
-    return array.sound_speed_m_s / (2 * array.smallest_spacing)
-
-
 def beamwidth_deg(array: SensorArray, wavenumber: float) -> float | None:
     """The half-power width of a plain beam towards azimuth 90; None if it is over 180."""
     beam = array.steering(90.0, wavenumber).conj().T / array.sensors

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from arraydoa.diagnosis.coverage import aliasing_hz, beamwidth_deg, unaliased_view_deg
+from arraydoa.diagnosis.coverage import beamwidth_deg, unaliased_view_deg
 from arraydoa.diagnosis.findings import Diagnosis
 from arraydoa.diagnosis.measurement import Measurement
+from arraydoa.frontend.bands import aliasing_hz
 from arraydoa.geometry.arrays import SensorArray
 
 _ADVICE = {

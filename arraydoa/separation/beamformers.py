@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.geometry.arrays import SensorArray
-
-Complex = NDArray[np.complex128]
+from arraydoa.ndarrays import Complexes
 
 BEAMFORMERS = ("mvdr", "delay-and-sum")
 _MOST_MVDR_SENSORS = 128
@@ -24,7 +23,7 @@ _DIFFUSE_SHARE = 0.01
 
 
 class Beamformer(Protocol):
-    def weights(self, spectra: Complex, steering: dict[int, Complex]) -> dict[int, Complex]:
+    def weights(self, spectra: Complexes, steering: dict[int, Complexes]) -> dict[int, Complexes]:
         """Each track's w, shaped (bins, sensors) as its steering vectors are. Its output is w^H x.
 
         Args:
@@ -47,7 +46,7 @@ def make_beamformer(
 
 
 class DelayAndSum:
-    def weights(self, spectra: Complex, steering: dict[int, Complex]) -> dict[int, Complex]:
+    def weights(self, spectra: Complexes, steering: dict[int, Complexes]) -> dict[int, Complexes]:
         return {track: vectors / vectors.shape[1] for track, vectors in steering.items()}
 
 
@@ -69,9 +68,9 @@ class RobustMvdr:
         self._noise = _DIFFUSE_SHARE * diffuse + _WHITE_SHARE * np.eye(array.sensors)
         self._retention = float(np.exp(-step_s / _MEMORY_S))
         # Each has its track's steering phases taken out, so that it turns with the track.
-        self._covariances: dict[int, Complex] = {}
+        self._covariances: dict[int, Complexes] = {}
 
-    def weights(self, spectra: Complex, steering: dict[int, Complex]) -> dict[int, Complex]:
+    def weights(self, spectra: Complexes, steering: dict[int, Complexes]) -> dict[int, Complexes]:
         weights = DelayAndSum().weights(spectra, steering)
         steering = {track: vectors[self._bins, :, None] for track, vectors in steering.items()}
         self._learn(spectra[self._bins], steering)
@@ -92,7 +91,7 @@ class RobustMvdr:
             weights[track][self._bins] = (unscaled / (a.conj().mT @ unscaled))[..., 0]
         return weights
 
-    def _learn(self, spectra: Complex, steering: dict[int, Complex]) -> None:
+    def _learn(self, spectra: Complexes, steering: dict[int, Complexes]) -> None:
         aligned = {track: a.conj() * spectra for track, a in steering.items()}
         owner = np.abs([cells.sum(axis=1, keepdims=True) for cells in aligned.values()]).argmax(
             axis=0

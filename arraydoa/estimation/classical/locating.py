@@ -10,10 +10,11 @@ from arraydoa.errors import ArraydoaError
 from arraydoa.estimation.classical import roots, spectra
 from arraydoa.estimation.classical.scan import Scan
 from arraydoa.estimation.classical.smoothing import smooth, usual_smoothing
-from arraydoa.estimation.classical.spectra import Complex, Real, SpatialSpectrum
+from arraydoa.estimation.classical.spectra import SpatialSpectrum
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.order import mdl_count
 from arraydoa.geometry.arrays import SensorArray
+from arraydoa.ndarrays import Complexes, Reals
 
 METHODS = ("bartlett", "mvdr", "music", "root-music", "esprit", "srp-phat", "norm-music")
 _SEARCH_FREE = {"root-music": roots.root_music, "esprit": roots.esprit}
@@ -36,9 +37,9 @@ class Peaks(NamedTuple):
         spectrum: The method's spectrum on that grid, scaled to a peak of 1.
     """
 
-    azimuth_deg: Real
-    grid_deg: Real
-    spectrum: Real
+    azimuth_deg: Reals
+    grid_deg: Reals
+    spectrum: Reals
 
 
 def check_suitable(method: str, array: SensorArray, *, wideband: bool) -> None:
@@ -105,8 +106,8 @@ def locate(
 
 
 def _search(
-    method: str, matrices: Complex, snapshots: float, order: int, scan: Scan, array: SensorArray
-) -> tuple[Real, Real]:
+    method: str, matrices: Complexes, snapshots: float, order: int, scan: Scan, array: SensorArray
+) -> tuple[Reals, Reals]:
     """Up to `order` places on the scan's axis, and the spectrum on its grid."""
     wideband = len(matrices) > 1
     spectrum: SpatialSpectrum
@@ -133,7 +134,7 @@ def _search(
     return scan.peaks(spectrum, heights, order, seen=wideband), heights
 
 
-def _most_sources(method: str, data: Covariances, matrices: Complex) -> int:
+def _most_sources(method: str, data: Covariances, matrices: Complexes) -> int:
     """How many sources one bin may hold, in and out of the view."""
     size, snapshots = matrices.shape[-1], float(data.snapshots[0])
     if snapshots >= size:

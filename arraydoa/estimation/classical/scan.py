@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.estimation.classical.spectra import Complex, Real, SpatialSpectrum
+from arraydoa.estimation.classical.spectra import SpatialSpectrum
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.limits import MAX_DICTIONARY_ENTRIES
+from arraydoa.ndarrays import Complexes, Reals
 
 # One bin can afford the fine grid that keeps apart two MUSIC peaks well inside a beam.
 _POINTS_PER_BEAMWIDTH_OF_ONE_BIN = 64
@@ -47,10 +48,10 @@ class Scan:
         self.grid_deg.setflags(write=False)
 
     @cached_property
-    def grid_steering(self) -> Complex:
+    def grid_steering(self) -> Complexes:
         return self._steering(self._grid)
 
-    def peaks(self, spectrum: SpatialSpectrum, heights: Real, count: int, *, seen: bool) -> Real:
+    def peaks(self, spectrum: SpatialSpectrum, heights: Reals, count: int, *, seen: bool) -> Reals:
         """The `count` highest distinct peaks on the axis, highest first.
 
         Args:
@@ -78,7 +79,7 @@ class Scan:
             return places
         return places[distinct[np.argsort(-levels[distinct])][:count]]
 
-    def from_phase_steps(self, phase_steps: Real, spacing: float) -> Real:
+    def from_phase_steps(self, phase_steps: Reals, spacing: float) -> Reals:
         """Places on the axis for one bin of a ULA. Steps that no direction gives are dropped."""
         period = 2 * np.pi / (self._wavenumbers[0] * spacing)
         places = -phase_steps / (2 * np.pi) * period
@@ -87,26 +88,26 @@ class Scan:
         places = np.where(np.abs(places) <= self._horizon, places, nearest_broadside)
         return places[np.abs(places) <= self._horizon]
 
-    def sees(self, places: Real) -> NDArray[np.bool_]:
+    def sees(self, places: Reals) -> NDArray[np.bool_]:
         real = np.clip(places, -1, 1) if self._linear else self._about_view(places)
         slack = _PAST_VIEW * min(self._beamwidth, 1)
         return (real >= self._low - slack) & (real <= self._high + slack)
 
-    def azimuth_deg(self, places: Real) -> Real:
+    def azimuth_deg(self, places: Reals) -> Reals:
         if self._linear:
             return self._unwrapped_deg(places)
         # The second modulo catches a tiny negative angle, which the first rounds to 360.
         return self._unwrapped_deg(self._about_view(places)) % 360 % 360
 
-    def _unwrapped_deg(self, places: Real) -> Real:
+    def _unwrapped_deg(self, places: Reals) -> Reals:
         azimuth_rad = np.arccos(np.clip(-places, -1, 1)) if self._linear else places
         return np.clip(np.degrees(azimuth_rad), *self._view_deg)
 
-    def _about_view(self, azimuth_rad: Real) -> Real:
+    def _about_view(self, azimuth_rad: Reals) -> Reals:
         opposite = (self._low + self._high) / 2 - np.pi
         return opposite + (azimuth_rad - opposite) % (2 * np.pi)
 
-    def _make_grid(self) -> Real:
+    def _make_grid(self) -> Reals:
         reach = self._horizon if self._linear else np.pi
         centre = 0 if self._linear else (self._low + self._high) / 2
         bins, sensors = len(self._wavenumbers), len(self._positions)
@@ -124,14 +125,14 @@ class Scan:
         above = np.arange(self._high + step, centre + reach + 2 * step, step)
         return np.concatenate([below, view, above])
 
-    def _steering(self, places: Real) -> Complex:
+    def _steering(self, places: Reals) -> Complexes:
         if self._linear:
             lead = np.outer(self._positions[:, 0], -places)
         else:
             lead = self._positions @ np.array([np.cos(places), np.sin(places)])
         return np.exp(1j * np.multiply.outer(self._wavenumbers, lead)) / math.sqrt(len(lead))
 
-    def _climb(self, spectrum: SpatialSpectrum, left: Real, right: Real) -> tuple[Real, Real]:
+    def _climb(self, spectrum: SpatialSpectrum, left: Reals, right: Reals) -> tuple[Reals, Reals]:
         """The place and height of the top within each bracket: zoom in, then fit a parabola."""
         each = np.arange(len(left))
         for _ in range(_ZOOMS):
@@ -145,7 +146,7 @@ class Scan:
         shift = np.clip((before - after) / np.where(curvature > 0, 2 * curvature, np.inf), -1, 1)
         return points[each, best] + shift * (right - left) / 2, 1 / at
 
-    def _without_aliases(self, places: Real) -> NDArray[np.intp]:
+    def _without_aliases(self, places: Reals) -> NDArray[np.intp]:
         """Indices of the places left when, of all with one response, the most central is kept."""
         about_view = places if self._linear else self._about_view(places)
         order = np.argsort(np.abs(about_view - (self._low + self._high) / 2))

@@ -38,12 +38,11 @@ class SimulatedStream(Stream):
 
     def __init__(self, scene: "Scene") -> None:
         self.scene, setup = scene, scene.setup
-        channels = setup.input_channels or max(setup.channels or [setup.array.sensors])
         carrier_hz = setup.array.frequency_hz if scene.kind == "snapshots" else None
         self.info = StreamInfo(
             f"{scene.name} (simulated)",
             scene.kind,
-            channels,
+            setup.expected_channels,
             scene.rate_hz,
             scene.frames,
             carrier_hz,
