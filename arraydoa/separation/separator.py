@@ -17,6 +17,10 @@ from arraydoa.separation.beamformers import make_beamformer
 
 # Frames of 64 ms resolve a voice's harmonics, so that two voices seldom share a cell.
 _HOP_S = 0.032
+# A phase shift delays a frame only round in a circle, so it must far outlast the array's delays.
+_CROSSINGS_PER_HOP = 4
+# Bounds the memory that this takes.
+_LONGEST_STRETCHED_HOP = 4096
 _HOPS_PER_STEP = 3
 # A source has sounded for longer than `confirm_s` when it gets its track, as speech has gaps.
 _EARLY_START_S = 0.4
@@ -55,7 +59,7 @@ class Separator:
         if not 1000 <= rate_hz < math.inf:
             raise ArraydoaError(f"rate_hz must be that of audio, 1000 or more, not {rate_hz}")
         self._rate_hz = rate_hz
-        self._hop = hop = 16 * round(_HOP_S * rate_hz / 16)
+        self._hop = hop = _hop_frames(setup.array, rate_hz)
         self._step = _HOPS_PER_STEP * hop
         self._window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
         frequency_hz = np.fft.rfftfreq(2 * hop, 1 / rate_hz)
@@ -88,6 +92,8 @@ class Separator:
         sensed = samples[:, self._setup.columns(samples.shape[1])].astype(float)
         if samples.dtype.kind in "iu":
             sensed /= 2 ** (8 * samples.dtype.itemsize - 1)
+        if samples.dtype.kind == "u":
+            sensed -= 1  # unsigned audio, such as 8-bit WAV, rests at the middle of its range
         sensed[~np.isfinite(sensed)] = 0
         self._pending.append(sensed)
         self.frames += len(sensed)
@@ -186,6 +192,12 @@ def separate(
             tracks[sound.track] = np.zeros(separator.frames, np.float32)
         tracks[sound.track][sound.start_frame :][: len(sound.samples)] = sound.samples
     return tracks
+
+
+def _hop_frames(array: SensorArray, rate_hz: float) -> int:
+    crossing = array.aperture / array.sound_speed_m_s * rate_hz
+    stretched = min(_CROSSINGS_PER_HOP * crossing, _LONGEST_STRETCHED_HOP)
+    return 16 * round(max(_HOP_S * rate_hz, stretched) / 16)
 
 
 def _between(points: list[tuple[float, float]], time_s: float) -> float:

@@ -174,3 +174,24 @@ def test_refusals(tmp_path):
     soundfile.write(tmp_path / "track_7.wav", noise(1)[:, 0], RATE_HZ, "FLOAT")
     with pytest.raises(ArraydoaError, match=r"track_7\.wav is not from an earlier separation"):
         write(tmp_path, lambda t: [90])
+
+
+@pytest.mark.parametrize("beamformer", BEAMFORMERS)
+def test_an_array_that_sound_crosses_slowly_keeps_level_and_waveform(beamformer):
+    """A towed line: the wave takes 87 ms from end to end, longer than the usual frame."""
+    array, rate_hz = ULA(16, spacing_m=10, speed_m_s=1500), 1000
+    centre = np.random.default_rng(0).normal(0, 0.1, 8 * rate_hz)
+    wavenumbers = array.audio_wavenumbers(np.fft.rfftfreq(len(centre), 1 / rate_hz))
+    spectra = np.fft.rfft(centre)[:, None] * array.steering(30, wavenumbers)[..., 0]
+    separator = Separator(array, rate_hz=rate_hz, beamformer=beamformer)
+    output = run(separator, np.fft.irfft(spectra, axis=0), records_of(lambda t: [30], 8))[1]
+    assert db(output - centre) < db(centre) - 25
+
+
+def test_unsigned_samples_give_the_sound_of_signed_ones():
+    signed, records = np.rint(128 * noise(1)).astype(np.int8), records_of(lambda t: [90], 1)
+    outputs = [
+        run(Separator(PAIR, rate_hz=RATE_HZ), samples, records)[1]
+        for samples in (signed, (signed.astype(int) + 128).astype(np.uint8))
+    ]
+    assert np.array_equal(*outputs)
