@@ -29,6 +29,9 @@ _NOISELESS = 1e-10
 # A tone fits many wirings, so audio must be coherent over more bins than a few tones fill.
 _FEWEST_BINS = 24
 _INVERTED_BALANCE = -0.15
+# Sound of an octave or so looks inverted half a period later, nearly as strongly. A second source
+# then tips the balance.
+_DEEPEST_TROUGH = 0.75
 # Another order must explain this much more of the coherence. Where only delays speak for it, it
 # must do better than a skew of half a sample could, on the pairs that it changes.
 _ORDER_GAIN, _DELAYS_ONLY_GAIN = 0.1, 0.25
@@ -189,6 +192,8 @@ def _audio_wiring(
     coherent = shared > np.maximum(0.1, (2 + np.log(len(sensors))) / measured.averages)
     if np.count_nonzero(coherent) < _FEWEST_BINS:
         return Diagnosis((), "the microphones share too little broadband sound; talk for a while")
+    if _trough(measured, shared * coherent) > _DEEPEST_TROUGH:
+        return Diagnosis((), "the sound spans too few octaves; talk, or play broadband noise")
     model = _model(measured, coherence, sensors)
     inverted = _inverted(model)
     model.invert(inverted)
@@ -203,6 +208,14 @@ def _audio_wiring(
         if given.cost - best.cost > _gain_needed(given, best):
             faults += (_order_fault(measured, sensors[best.order]),)
     return Diagnosis(faults)
+
+
+def _trough(measured: Measurement, weights: NDArray[np.float64]) -> float:
+    """How far below zero sound in these bins correlates with itself, within the array's delays."""
+    # The deepest trough is the first, half a typical period from the peak.
+    typical = np.average(measured.wavenumbers, weights=weights)
+    lags = np.linspace(0, min(2 * measured.array.aperture, 2 * np.pi / typical), 64)
+    return -float((weights @ np.cos(np.outer(measured.wavenumbers, lags))).min() / weights.sum())
 
 
 def _gain_needed(given: Fit, best: Fit) -> float:

@@ -14,6 +14,10 @@ _FRAME_S = 0.032
 _FRAMES_PER_CROSSING = 8
 _LONGEST_FRAME = 2**15
 _USUAL_BAND_HZ = (100.0, 7000.0)
+_HIGHEST_SHARE_OF_RATE = 0.45
+# Hydrophones and geophones are sampled slowly. These give them as many bins as audio at 8 kHz.
+_SHORTEST_FRAME = 256
+_LOWEST_SHARE_OF_RATE = 1 / 80
 _MOST_ENTRIES = 2**22
 # The window leaks less than this, so a weaker bin may hold only the skirt of a loud tone.
 _KAISER_BETA = 10.0
@@ -57,11 +61,14 @@ class Measurement:
     def _plan_spectra(self, rate_hz: float) -> None:
         array = self.array
         frame_s = max(_FRAME_S, _FRAMES_PER_CROSSING * array.aperture / array.sound_speed_m_s)
-        size = int(np.clip(2 ** round(np.log2(frame_s * rate_hz)), 16, _LONGEST_FRAME))
+        size = int(np.clip(2 ** round(np.log2(frame_s * rate_hz)), _SHORTEST_FRAME, _LONGEST_FRAME))
         self._window = np.kaiser(size, _KAISER_BETA)
-        low_hz, high_hz = self.setup.analysis.band_hz or _USUAL_BAND_HZ
+        low_hz, high_hz = _USUAL_BAND_HZ
+        low_hz = min(low_hz, _LOWEST_SHARE_OF_RATE * rate_hz)
+        low_hz, high_hz = self.setup.analysis.band_hz or (low_hz, high_hz)
+        high_hz = min(high_hz, _HIGHEST_SHARE_OF_RATE * rate_hz)
         all_hz = np.fft.rfftfreq(size, 1 / rate_hz)
-        bins = np.flatnonzero((all_hz >= low_hz) & (all_hz <= min(high_hz, 0.45 * rate_hz)))
+        bins = np.flatnonzero((all_hz >= low_hz) & (all_hz <= high_hz))
         self._bins = bins[:: 1 + len(bins) * array.sensors**2 // _MOST_ENTRIES]
         self.frequencies_hz = all_hz[self._bins]
         self._cross = np.zeros((len(self._bins), array.sensors, array.sensors), dtype=complex)

@@ -90,6 +90,20 @@ def test_audio_gains_delays_and_polarity():
     assert azimuths("135.wav", "-c", "new.yaml") == pytest.approx([135], abs=0.3)
 
 
+def test_slowly_sampled_hydrophones():
+    """The samples of a small array, 64 times slower, are those of one 64 times as wide."""
+    delays_s = np.array([0, 20, -15, 25, 10, -5]) * 1e-6
+    samples = audio(np.random.default_rng(3), MICROPHONES, [60], delays_s=delays_s)
+    soundfile.write("60.wav", samples * [1, 1, -1, 1, 1, 1], RATE_HZ // 64)
+    spacing_m = 0.04 * 64 * 1500 / 343
+    array = f"array: {{sensors: 6, spacing_m: {spacing_m}, speed_m_s: 1500}}"
+    Path("a.yaml").write_text(f"{array}\nanalysis: {{band_hz: [2, 110]}}")
+    assert calibrate({"60.wav": 60}, "-c", "a.yaml").exit_code == 0
+    found = load_setup("new.yaml").calibration
+    assert found.delay_s == pytest.approx(64 * (delays_s - delays_s.mean()), abs=64e-6)
+    assert found.phase_deg == (0, 0, 180, 0, 0, 0)
+
+
 def test_mono_files_a_geometry_file_and_a_sensor_left_out():
     points = [(0, 0), (0.05, 0), (0, 0.05), (0.1, 0.1)]
     elements = "".join(f'<pos x="{x}" y="{y}"/>' for x, y in points)

@@ -213,3 +213,23 @@ def test_checking_a_device(tmp_path, talk):
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert "inverted_channels: [4]" in done.stdout, done.stderr
     assert done.returncode == 3
+
+
+@pytest.mark.parametrize("azimuths_deg", [[57, 103], [69, 109], [35, 111, 148]])
+def test_several_sources_within_an_octave_are_no_wiring_fault(azimuths_deg):
+    rng, setup = np.random.default_rng(0), Setup(ULA(6, spacing_m=0.05))
+    spectra = np.fft.rfft(audio(rng, setup.array, azimuths_deg), axis=0)
+    spectra[:2000] = spectra[3500:] = 0
+    samples = np.fft.irfft(spectra, axis=0) + 0.002 * rng.normal(size=(RATE_HZ, 6))
+    measured = Measurement(setup, INFO)
+    measured.add(samples)
+    diagnosis = diagnose(measured)
+    assert diagnosis.faults == ()
+    assert "octaves" in diagnosis.untested
+
+
+@pytest.mark.parametrize("slower", [16, 800])
+def test_polarity_is_tested_at_the_rates_of_hydrophones_and_infrasound(talk, slower):
+    setup = Setup(ULA(6, spacing_m=0.04 * slower))
+    assert faults(talk, setup, RATE_HZ / slower) == []
+    assert faults(broken(talk, "inverted", 2), setup, RATE_HZ / slower) == [("inverted", (3,))]
