@@ -12,10 +12,12 @@ from pathlib import Path
 import click
 
 from arraydoa.cli.analyze_progress import BatchProgress, process_with_bar
+from arraydoa.cli.mono_files import join_if_mono
 from arraydoa.cli.output_options import output_options
 from arraydoa.cli.read_options import read_options
 from arraydoa.cli.setup_options import SetupRequest, setup_options
 from arraydoa.inputs.files import ReadOptions
+from arraydoa.inputs.mono import mono_infos
 from arraydoa.outputs.formats import Fields, to_json
 from arraydoa.outputs.record_files import write_stdout
 from arraydoa.outputs.table import format_result
@@ -38,8 +40,8 @@ _FAILURES_NAMED = 5
 @click.option(
     "--mono-files",
     is_flag=True,
-    help="Take the files, in the order given, as the microphones of one recording. "
-    "Each folder is then one recording.",
+    help="Take the files, in the order given, as the microphones of one recording; "
+    "likewise each folder. Implied by mono files of one length that fit the array.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON line a recording.")
 @click.option(
@@ -84,13 +86,17 @@ def command(
 
     \b
       arraydoa analyze talk.wav -c array.yaml --plot talk.png
-      arraydoa analyze mic1.wav mic2.wav mic3.wav --mono-files -c array.yaml
+      arraydoa analyze mic1.wav mic2.wav mic3.wav -c array.yaml
       arraydoa analyze archive/ -c array.yaml --jobs 4 --out results/
 
     The exit status is 3 if some recordings failed and the rest finished, and 1 if all failed.
     """
     setup_request.require_array()
     recordings = find_recordings(paths, mono_files=mono_files, separate=output_request.separate)
+    if not mono_files and len(recordings) > 1 and mono_infos(recordings[0].paths, read_options):
+        joined = find_recordings(paths, mono_files=True, separate=output_request.separate)
+        if join_if_mono([recording.paths for recording in joined], setup_request, read_options):
+            recordings, mono_files = joined, True
     # A folder makes a batch even of one file, so that outputs keep their names as it fills.
     folders = not mono_files and any(path.is_dir() for path in paths)
     batch = len(recordings) > 1 or scheduler is not None or (folders and not gui)

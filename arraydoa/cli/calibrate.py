@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from arraydoa.cli.mono_files import join_if_mono
 from arraydoa.cli.read_options import read_options
 from arraydoa.cli.setup_options import Number, SetupRequest, array_options
 from arraydoa.config.loading import to_yaml
@@ -29,7 +30,11 @@ from arraydoa.outputs.files import refuse_overwriting, replacing
     help="Of the source; give it once for each recording, in their order.",
 )
 @click.option("--out", type=Path, required=True, metavar="NEW.yaml", help="The set-up to write.")
-@click.option("--mono-files", is_flag=True, help="Each recording is one file for each microphone.")
+@click.option(
+    "--mono-files",
+    is_flag=True,
+    help="Each recording is one file for each microphone. Implied by mono files of one length.",
+)
 @array_options
 @read_options
 def command(
@@ -51,16 +56,17 @@ def command(
     """
     setup_request.require_array()
     each, over = divmod(len(paths), len(azimuths_deg))
-    if over or (each != 1 and not mono_files):
+    groups = [paths[i * each : (i + 1) * each] for i in range(len(azimuths_deg))]
+    if over or not (each == 1 or mono_files or join_if_mono(groups, setup_request, read_options)):
         raise click.UsageError(
             f"there are {len(paths)} files and {len(azimuths_deg)} azimuths; give --azimuth once "
-            "for each recording, and --mono-files if each microphone has a file of its own"
+            "for each recording, which is one file, or one mono file for each microphone"
         )
     inputs = [file for path in paths for file in companion_files(path)]
     refuse_overwriting(out, [*inputs, *setup_request.files])
     takes = [
-        Take(_measure(paths[i * each : (i + 1) * each], setup_request, read_options), azimuth_deg)
-        for i, azimuth_deg in enumerate(azimuths_deg)
+        Take(_measure(group, setup_request, read_options), azimuth_deg)
+        for group, azimuth_deg in zip(groups, azimuths_deg, strict=True)
     ]
     result = calibrate(takes)
     keys = calibrated(setup_request.keys(takes[0].measured.info.channels), result.calibration)

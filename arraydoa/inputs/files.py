@@ -13,7 +13,13 @@ from arraydoa.inputs.readers.options import ReadOptions
 from arraydoa.inputs.stream import Stream
 from arraydoa.inputs.text import decode
 
-__all__ = ["ReadOptions", "companion_files", "is_recording", "open_recording"]
+__all__ = [
+    "ReadOptions",
+    "companion_files",
+    "is_recording",
+    "open_recording",
+    "states_its_channels",
+]
 
 _AUDIO_SUFFIXES = (
     *(".wav", ".wave", ".bwf", ".rf64", ".w64", ".flac", ".caf", ".aif", ".aiff", ".aifc"),
@@ -95,6 +101,11 @@ def is_recording(path: Path) -> bool:
         collections = path.parent.glob("*.sigmf-collection")
         return not any(path in companion_files(collection) for collection in collections)
     return path.suffix != ".sigmf-data"
+
+
+def states_its_channels(path: Path) -> bool:
+    """Whether the format has a channel count of its own, whatever the array."""
+    return _FORMAT_BY_SUFFIX.get(path.suffix.lower()) in ("audio", "SigMF")
 
 
 def companion_files(path: Path) -> list[Path]:

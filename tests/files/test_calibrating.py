@@ -112,7 +112,7 @@ def test_mono_files_a_geometry_file_and_a_sensor_left_out():
     for sensor, gain in enumerate([2, 0, 1, 0.5]):
         soundfile.write(f"{sensor}.wav", gain * samples[:, sensor], RATE_HZ)
     Path("a.yaml").write_text("array: {geometry_file: mics.xml}")
-    command = ("calibrate", "0.wav", "1.wav", "2.wav", "3.wav", "--azimuth", 200, "--mono-files")
+    command = ("calibrate", "0.wav", "1.wav", "2.wav", "3.wav", "--azimuth", 200)
     assert "channel 2 is dead" in run(*command, "-c", "a.yaml", "--out", "new.yaml").stderr
     for protected in ("mics.xml", "a.yaml", "2.wav"):
         assert "overwrite the input" in run(*command, "-c", "a.yaml", "--out", protected).stderr

@@ -119,13 +119,46 @@ def write_mono_files(folder, numbers, azimuth_deg):
     return [f"{folder}/mic{number}.wav" for number in numbers]
 
 
-def test_mono_files_are_one_recording_with_the_flag_and_explained_without():
+def test_mono_files_are_one_recording_in_the_order_given():
     files = write_mono_files("take", [1, 2, 3, 4], 60)
     assert azimuths(analyze(*files, "--mono-files", "--json")) == pytest.approx([60], abs=0.5)
     mirrored = analyze(*reversed(files), "--mono-files", "--json")
     assert azimuths(mirrored) == pytest.approx([120], abs=0.5)
-    assert "--mono-files" in analyze(*files, status=1).stderr
-    assert "--mono-files" in analyze(files[0], status=1).stderr
+    assert "one channel only" in analyze(files[0], status=1).stderr
+
+
+def test_mono_files_that_fit_the_array_need_no_flag():
+    files = write_mono_files("takes/a", [8, 9, 10, 11], 60)
+    for arguments in (files, ["takes/a"]):
+        done = analyze(*arguments, "--json")
+        assert azimuths(done) == pytest.approx([60], abs=0.5)
+        assert "in this order: mic8.wav, mic9.wav, mic10.wav, mic11.wav" in done.stderr
+    write_mono_files("takes/b", [1, 2, 3, 4], 100)
+    results = json_lines(analyze("takes", "--json").stdout)
+    found = [result["sources"][0]["azimuth_deg"] for result in results]
+    assert found == pytest.approx([60, 100], abs=0.5)
+
+
+def test_mono_files_that_may_not_belong_together_are_not_joined():
+    files = write_mono_files("take", [1, 2, 3, 4], 60)
+    assert "the mono files number 3" in analyze(*files[:3], status=1).stderr
+    assert len(json_lines(analyze(*files[:3], "talk.wav", "--json", status=3).stdout)) > 0
+    last, _ = soundfile.read(files[3])
+    soundfile.write(files[3], last, 2 * RATE_HZ)
+    assert "differ in rate" in analyze(*files, status=1).stderr
+    soundfile.write(files[3], last[:-100], RATE_HZ)
+    assert "give --mono-files" in analyze(*files, status=1).stderr
+    assert azimuths(analyze(*files, "--mono-files", "--json")) == pytest.approx([60], abs=0.5)
+
+
+def test_as_many_single_snapshots_as_sensors_stay_separate_recordings():
+    truths = [50, 70, 100, 120]
+    for truth in truths:
+        np.save(f"{truth}.npy", np.exp(1j * np.pi * np.arange(4) * np.cos(np.radians(truth))))
+    Path("array.yaml").write_text("array: {sensors: 4, spacing_wavelengths: 0.5}")
+    done = analyze(*(f"{truth}.npy" for truth in truths), "--sources", "1", "--json")
+    found = [result["sources"][0]["azimuth_deg"] for result in json_lines(done.stdout)]
+    assert found == pytest.approx(truths, abs=0.1)
 
 
 def test_folders_of_mono_files_are_sorted_by_number_and_a_shell_order_is_warned_of():

@@ -117,7 +117,7 @@ def _refuse_mono(info: StreamInfo) -> None:
     if info.kind == "audio" and info.channels == 1:
         raise ArraydoaError(
             f"{info.name} has one channel only; if each microphone has a file of its own, "
-            "give them all, in the order of the sensors, with --mono-files"
+            "give them all, in the order of the sensors, and no other files"
         )
 
 

@@ -1,0 +1,37 @@
+"""Taking mono files as one recording without being asked, and saying so."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from arraydoa.cli.setup_options import SetupRequest
+from arraydoa.inputs.files import ReadOptions
+from arraydoa.inputs.mono import mono_infos, require_one_recording
+
+_FILES_NAMED = 8
+
+
+def join_if_mono(
+    groups: Sequence[Sequence[Path]], request: SetupRequest, options: ReadOptions
+) -> bool:
+    """Whether all the files are mono, so that each group is one recording.
+
+    A mono file is of no use alone, so groups that do not fit the array are refused.
+    """
+    described = []
+    for paths in groups:
+        if (infos := mono_infos(paths, options)) is None:
+            return False
+        described.append(infos)
+    for infos in described:
+        require_one_recording(infos, request.sensors)
+    names = [path.name for path in groups[0]]
+    if len(names) > _FILES_NAMED:
+        names[_FILES_NAMED - 2 : -1] = ["..."]
+    what = "one recording" if len(groups) == 1 else f"{len(groups)} recordings, the first"
+    click.echo(
+        f"Taking the mono files as {what}, with the channels in this order: {', '.join(names)}",
+        err=True,
+    )
+    return True
