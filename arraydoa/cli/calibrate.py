@@ -29,7 +29,9 @@ from arraydoa.outputs.files import refuse_overwriting, replacing
     metavar="DEG",
     help="Of the source; give it once for each recording, in their order.",
 )
-@click.option("--out", type=Path, required=True, metavar="NEW.yaml", help="The set-up to write.")
+@click.option(
+    "-o", "--out", type=Path, required=True, metavar="NEW.yaml", help="The set-up to write."
+)
 @click.option(
     "--mono-files",
     is_flag=True,

@@ -32,7 +32,7 @@ _LISTENING_S = 5.0
     help=f"Seconds to check.  [default: a whole file, or {_LISTENING_S:g} of a device]",
 )
 @click.option("--mono-files", is_flag=True, expose_value=False, help="Implied by several files.")
-@click.option("--out", type=Path, metavar="NEW.yaml", help="Also save the mended set-up.")
+@click.option("-o", "--out", type=Path, metavar="NEW.yaml", help="Also save the mended set-up.")
 def command(
     paths: tuple[Path, ...],
     setup_request: SetupRequest,

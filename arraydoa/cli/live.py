@@ -32,7 +32,7 @@ class _Input(NamedTuple):
     setup: Setup | None = None
 
 
-@click.command("live")
+@click.command("live", context_settings={"allow_extra_args": True})
 @click.option("--device", metavar="NAME|NUMBER", help="See `arraydoa devices`.")
 @click.option("--stdin", "from_stdin", is_flag=True, help="Read raw PCM or WAV from a pipe.")
 @click.option("--scene", metavar="FILE|NAME", help="Play a simulated scene in place of a device.")
@@ -64,6 +64,11 @@ def command(
     from arraydoa.pipeline.health import HealthWatch
     from arraydoa.pipeline.pipeline import Pipeline
 
+    if extra := click.get_current_context().args:
+        raise click.UsageError(
+            f"live takes no argument such as {extra[0]}; give a set-up after -c and a sound card "
+            "after --device, or play a file with `arraydoa analyze FILE --gui`"
+        )
     if (device is not None) + from_stdin + (scene is not None) > 1:
         raise click.UsageError("give only one of --device, --stdin and --scene")
     if sample_format is not None and not from_stdin:

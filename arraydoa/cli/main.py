@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import click
@@ -22,7 +23,16 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"arraydoa.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        name = "analyze" if cmd_name == "analyse" else cmd_name
+        return import_module(f"arraydoa.cli.{name}").command if name in COMMANDS else None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name = args[0]
+        if not (name.startswith("-") or ctx.resilient_parsing or self.get_command(ctx, name)):
+            ctx.fail(f"there is no command {name}; {_command_advice(name)}")
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
@@ -33,6 +43,16 @@ class _Commands(click.Group):
                 raise  # click ends quietly when a reader such as `head` has had enough
             except (ArraydoaError, OSError) as error:
                 raise click.ClickException(str(error)) from error
+
+
+def _command_advice(name: str) -> str:
+    from difflib import get_close_matches
+
+    if likely := get_close_matches(name.lower(), COMMANDS, n=1):
+        return f"do you mean {likely[0]}?"
+    if Path(name).exists():
+        return f"to find its directions, run `arraydoa analyze {name} -c ARRAY`"
+    return f"use one of {', '.join(COMMANDS)}"
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -26,6 +26,7 @@ def _address_option(name: str, text: str, default_port: int | None = None) -> Ca
 
 _OPTIONS = {
     "out": click.option(
+        "-o",
         "--out",
         type=click.Path(path_type=Path, readable=False),
         metavar="FILE",

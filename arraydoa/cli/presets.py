@@ -11,7 +11,7 @@ from arraydoa.outputs.files import replacing
 
 @click.command("presets", short_help="List the known arrays, or write a starter file.")
 @click.argument("name", required=False)
-@click.option("--out", type=Path, metavar="NEW.yaml", help="Write a commented starter file.")
+@click.option("-o", "--out", type=Path, metavar="NEW.yaml", help="Write a commented starter file.")
 def command(name: str | None, out: Path | None) -> None:
     """List the arrays that -c knows by name, or make a set-up file to edit.
 

@@ -61,6 +61,21 @@ class _Span(click.ParamType):
         return [Number().convert(end, param, ctx) for end in ends]
 
 
+class _OrAuto(click.ParamType):
+    """Also takes `auto`, as the YAML does, which undoes a value in the file."""
+
+    def __init__(self, kind: click.ParamType) -> None:
+        self.name, self._kind = kind.name, kind
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        return "auto" if str(value).lower() == "auto" else self._kind.convert(value, param, ctx)
+
+
+_BAND, _COUNT = _OrAuto(_Span()), _OrAuto(click.INT)
+# A band that ends below this, and far below what the array can resolve, was meant in kHz.
+_LOWEST_AUDIBLE_HZ = 25
+_SMALLEST_APERTURE_WAVELENGTHS = 0.1
+
 # The section and key that each option stands for, its names, its type and its help.
 _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("array", "spacing_m", "--spacing-m --spacing", Number(), "Of a uniform line; replaces -c."),
@@ -73,13 +88,13 @@ _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("array", "speed_m_s", "--speed-m-s", Number(), "Of the waves.  [default: sound or light]"),
     ("array", "field_of_view_deg", "--field-of-view", _Span(), "The azimuths to search."),
     ("array", "conjugate", "--conjugate/--no-conjugate", bool, "For the opposite phase sign."),
-    ("analysis", "band_hz", "--band", _Span(), "The frequencies of audio to use, in Hz."),
-    ("analysis", "sources", "--sources", int, "How many there are.  [default: counted]"),
+    ("analysis", "band_hz", "--band", _BAND, "The frequencies of audio to use, in Hz."),
+    ("analysis", "sources", "--sources", _COUNT, "How many there are.  [default: counted]"),
     ("analysis", "method", "--method", str, "pbpdn, or a classical method such as music."),
     ("analysis", "sensitivity_db", "--sensitivity-db", Number(), "Above 0 finds weaker sources."),
     ("analysis", "block_s", "--block-s", Number(), "Seconds of audio a record.  [default: 0.1]"),
-    ("analysis", "block_snapshots", "--block-snapshots", int, "Snapshots a record."),
-    ("analysis", "grid_points", "--grid-points", int, "Cells across all directions."),
+    ("analysis", "block_snapshots", "--block-snapshots", _COUNT, "Snapshots a record."),
+    ("analysis", "grid_points", "--grid-points", _COUNT, "Cells across all directions."),
     ("analysis", "refine", "--refine/--no-refine", bool, "Polish the peaks.  [default: refine]"),
     ("analysis", "solver", "--solver", str, "compiled, or cvxpy for the slow reference."),
 ]
@@ -161,6 +176,9 @@ class SetupRequest:
         if info.kind == "audio" and (objection := audio_objection(document)):
             raise ArraydoaError((self.file and self.file.audio_objection) or objection)
         setup = document.build()
+        if info.kind == "audio":
+            _refuse_kilohertz(setup)
+        self._warn_of_idle_settings(setup, info)
         if setup.input_channels not in (None, info.channels) and setup.channels is not None:
             setup.columns(info.channels)
             warn(
@@ -168,6 +186,33 @@ class SetupRequest:
                 f"{setup.input_channels}; using channels {list(setup.channels)}"
             )
         return setup
+
+    def _warn_of_idle_settings(self, setup: Setup, info: StreamInfo) -> None:
+        """A file may serve both kinds of input, but an option was meant for this one."""
+        given = {key for values in self.overrides.values() for key in values}
+        if info.kind == "snapshots":
+            if "band_hz" in given:
+                warn("--band has no effect on snapshots, which have one frequency")
+            return
+        if setup.array.conjugate:
+            warn(
+                "conjugate has no effect on audio; if directions are mirrored, reverse the channels"
+            )
+        if "frequency_hz" in given:
+            warn("--frequency-hz has no effect on audio; --band chooses its frequencies")
+        if "block_snapshots" in given:
+            warn("--block-snapshots has no effect on audio; --block-s sets its blocks")
+
+
+def _refuse_kilohertz(setup: Setup) -> None:
+    array, band_hz = setup.array, setup.analysis.band_hz
+    if band_hz is None or array.unit != "m" or band_hz[1] >= _LOWEST_AUDIBLE_HZ:
+        return
+    if array.aperture * band_hz[1] / array.sound_speed_m_s < _SMALLEST_APERTURE_WAVELENGTHS:
+        raise ArraydoaError(
+            f"the band ends at {band_hz[1]:g} Hz, too low for this array; it is in hertz, "
+            f"so write {band_hz[1] * 1000:g} for {band_hz[1]:g} kHz"
+        )
 
 
 def setup_options(command: Command) -> Command:

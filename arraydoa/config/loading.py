@@ -104,7 +104,9 @@ def _find(source: str | os.PathLike[str]) -> Path:
     scene = bundled_folder("configs") / "scenes" / f"{path.name}.yaml"
     if len(path.parts) == 1 and scene.is_file():
         return scene
-    raise ArraydoaError(f"there is no file or preset named {source}; {preset_advice(path.stem)}")
+    nearby = [file for end in (".yaml", ".yml") if (file := path.with_suffix(end)).is_file()]
+    advice = f"do you mean {nearby[0]}?" if nearby else preset_advice(path.stem)
+    raise ArraydoaError(f"there is no file or preset named {source}; {advice}")
 
 
 def setup_to_dict(setup: Setup, *, defaults: bool = True) -> dict[str, Any]:

@@ -46,7 +46,8 @@ def _letters(name: str) -> str:
 
 def preset_advice(name: str) -> str:
     names = [preset.name for preset in presets()]
-    likely = [known for known in names if _letters(name) in _letters(known)]
+    # A letter or two, as in a.yaml, are part of most names.
+    likely = [known for known in names if len(name) > 2 and _letters(name) in _letters(known)]
     likely = likely or get_close_matches(name.lower(), names)
     return f"do you mean {' or '.join(likely)}?" if likely else "`arraydoa presets` lists all"
 

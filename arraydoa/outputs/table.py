@@ -14,6 +14,8 @@ def format_result(result: Fields) -> str:
     """The dominant directions and the tracks, from the fields that --json prints."""
     lines = [f"{result['file']}: {describe_input(result)}", ""]
     lines += _source_lines(result["sources"])
+    if not result["sources"] and not result["tracks"]:
+        lines.append("  If there was one, check the geometry, the band and the field of view.")
     # In a single block, the tracks would only repeat the directions.
     if result["tracks"] and result["blocks"] > 1:
         lines += ["", *_track_lines(result)]
