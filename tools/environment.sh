@@ -6,6 +6,10 @@ venv=$root/.venv
 # prepare_environment [EXTRA]
 prepare_environment() {
     local stamp=$venv/installed-${1:-plain}.cfg python
+    # A .venv holds absolute paths: moved it fails, and copied it runs the other checkout's code.
+    if [[ -f $venv/checkout && ! $(<"$venv/checkout") -ef $root ]]; then
+        rm -rf "$venv"
+    fi
     cmp -s "$root/setup.cfg" "$stamp" && return
     if ! "$venv/bin/python" -m pip --version >/dev/null 2>&1; then
         python=$(find_python) || {
@@ -20,6 +24,7 @@ prepare_environment() {
     echo "Installing arraydoa into $venv. This takes a minute or two, once." >&2
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
         --editable "$root${1:+[$1]}" >&2
+    echo "$root" >"$venv/checkout"
     cp "$root/setup.cfg" "$stamp"
     cp "$root/setup.cfg" "$venv/installed-plain.cfg"
 }
