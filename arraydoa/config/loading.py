@@ -15,6 +15,7 @@ from arraydoa.config.presets import find_preset, preset_advice
 from arraydoa.config.schema import FORMAT_VERSION, SetupDocument
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError
+from arraydoa.frontend.bands import aliasing_hz
 from arraydoa.geometry.arrays import SPEED_OF_SOUND_M_S, SensorArray
 from arraydoa.inputs.stream import Kind
 
@@ -79,9 +80,9 @@ def audio_objection(document: SetupDocument) -> str | None:
         return None
     if array.aperture < _SMALLEST_AUDIO_APERTURE_M:
         return f"{key} makes the array {array.aperture * 1000:.3g} mm long; lengths are in metres"
-    aliasing_hz = array.sound_speed_m_s / (2 * array.smallest_spacing)
-    low_band = band_hz is not None and band_hz[1] <= _HIGHEST_BAND_OVER_ALIASING * aliasing_hz
-    if aliasing_hz >= _LOWEST_ALIASING_HZ or low_band:
+    limit_hz = aliasing_hz(array)
+    low_band = band_hz is not None and band_hz[1] <= _HIGHEST_BAND_OVER_ALIASING * limit_hz
+    if limit_hz >= _LOWEST_ALIASING_HZ or low_band:
         return None
     size = getattr(document.array, key)
     size = size if isinstance(size, float) else array.smallest_spacing
@@ -89,7 +90,7 @@ def audio_objection(document: SetupDocument) -> str | None:
         f"{key} puts the microphones {array.smallest_spacing:g} metres apart; "
         f"write {size / 1000:g} for {size:g} mm, or {size / 100:g} for {size:g} cm. "
         "An array that really is so large needs a band_hz below "
-        f"{_HIGHEST_BAND_OVER_ALIASING * aliasing_hz:.0f} Hz, or a frequency_hz for snapshots"
+        f"{_HIGHEST_BAND_OVER_ALIASING * limit_hz:.0f} Hz, or a frequency_hz for snapshots"
     )
 
 

@@ -15,7 +15,9 @@ def format_result(result: Fields) -> str:
     lines = [f"{result['file']}: {describe_input(result)}", ""]
     lines += _source_lines(result["sources"])
     if not result["sources"] and not result["tracks"]:
-        lines.append("  If there was one, check the geometry, the band and the field of view.")
+        lines.append("  If there was one, check the geometry and the field of view.")
+        if band_hz := result.get("band_hz"):
+            lines.append(f"  Only {band_hz[0]:.0f} to {band_hz[1]:.0f} Hz was used; see --band.")
     # In a single block, the tracks would only repeat the directions.
     if result["tracks"] and result["blocks"] > 1:
         lines += ["", *_track_lines(result)]

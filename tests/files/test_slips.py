@@ -73,7 +73,9 @@ def test_a_band_is_not_silently_ignored_on_snapshots():
 
 def test_finding_nothing_comes_with_advice():
     soundfile.write("talk.wav", np.zeros((RATE_HZ, 4)), RATE_HZ)
-    assert "check the geometry" in run("analyze", *TALK).stdout
+    advice = run("analyze", *TALK).stdout
+    assert "check the geometry" in advice
+    assert "Only 300 to 7000 Hz" in advice
 
 
 @pytest.mark.skipif(os.name != "posix", reason="tools/run needs a POSIX shell")

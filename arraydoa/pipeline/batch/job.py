@@ -9,6 +9,7 @@ from typing import Protocol
 
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError, ArraydoaWarning
+from arraydoa.frontend.bands import choose_bands
 from arraydoa.inputs.files import ReadOptions, companion_files, open_recording
 from arraydoa.inputs.stream import Stream, StreamInfo
 from arraydoa.outputs.files import DiskFullError, replacing
@@ -106,6 +107,9 @@ def analyse(job: Job, process: Process = process_whole) -> Fields:
             "tracks": spans.fields(),
             "run": run,
         }
+        if info.kind == "audio" and info.rate_hz:
+            bands = choose_bands(setup.array, info.rate_hz, setup.analysis.band_hz)
+            result["band_hz"] = [round(limit_hz, 3) for limit_hz in bands.limits_hz]
         if picture is not None:
             from arraydoa.outputs.plot import save_plot
 
