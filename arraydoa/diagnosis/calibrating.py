@@ -124,14 +124,17 @@ def _fit_audio(
     steps = np.ceil(_LONGEST_DELAY_S / step_s)
     delays_s = step_s * np.arange(-steps, steps + 1)
     sums = np.exp(2j * np.pi * np.outer(delays_s, frequencies_hz)) @ relative
-    left_by_delay = 1 - np.abs(sums.real).max(axis=0)
-    left_by_both = 1 - np.abs(sums).max(axis=0)
-    with_phase = left_by_both.sum() < _PHASE_MUST_LEAVE * left_by_delay.sum()
-    scores = np.abs(sums) if with_phase else np.abs(sums.real)
-    delay_s = np.array([_peak(delays_s, score) for score in scores.T])
-    rest = np.sum(relative * np.exp(2j * np.pi * np.outer(frequencies_hz, delay_s)), axis=0)
-    if with_phase:
-        return _calibration(gain_db, np.angle(rest, deg=True), delay_s)
+
+    def best_delays(scores: NDArray[np.float64]) -> tuple[NDArray[np.float64], Complexes]:
+        """Between the grid's points, whose own error would pass for a phase; and what is left."""
+        found_s = np.array([_peak(delays_s, score) for score in scores.T])
+        turns = np.outer(frequencies_hz, found_s)
+        return found_s, np.sum(relative * np.exp(2j * np.pi * turns), axis=0)
+
+    delay_s, rest = best_delays(np.abs(sums.real))
+    phased_delay_s, phased = best_delays(np.abs(sums))
+    if np.sum(1 - np.abs(phased)) < _PHASE_MUST_LEAVE * np.sum(1 - np.abs(rest.real)):
+        return _calibration(gain_db, np.angle(phased, deg=True), phased_delay_s)
     inverted = rest.real < 0
     return _calibration(gain_db, 180.0 * (inverted ^ (inverted.mean() > 0.5)), delay_s)
 
