@@ -6,8 +6,9 @@ from pathlib import Path
 import click
 
 from arraydoa.cli.setup_options import SetupRequest
+from arraydoa.errors import ArraydoaError
 from arraydoa.inputs.files import ReadOptions
-from arraydoa.inputs.mono import mono_infos, require_one_recording
+from arraydoa.inputs.mono import mono_infos, objection_to_joining
 
 _FILES_NAMED = 8
 
@@ -17,21 +18,23 @@ def join_if_mono(
 ) -> bool:
     """Whether all the files are mono, so that each group is one recording.
 
-    A mono file is of no use alone, so groups that do not fit the array are refused.
+    A mono file is of no use alone, so they are refused if no group fits the array. If one does,
+    the others are reported when they are read, and do not stop a batch.
     """
     described = []
     for paths in groups:
         if (infos := mono_infos(paths, options)) is None:
             return False
         described.append(infos)
-    for infos in described:
-        require_one_recording(infos, request.sensors)
+    objections = [objection_to_joining(infos, request.sensors) for infos in described]
+    if all(objections):
+        raise ArraydoaError(objections[0])
     names = [path.name for path in groups[0]]
     if len(names) > _FILES_NAMED:
         names[_FILES_NAMED - 2 : -1] = ["..."]
-    what = "one recording" if len(groups) == 1 else f"{len(groups)} recordings, the first"
+    what = "one recording," if len(groups) == 1 else f"{len(groups)} recordings, the first"
     click.echo(
-        f"Taking the mono files as {what}, with the channels in this order: {', '.join(names)}",
+        f"Taking the mono files as {what} with the channels in this order: {', '.join(names)}",
         err=True,
     )
     return True

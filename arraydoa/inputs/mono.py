@@ -29,25 +29,26 @@ def mono_infos(paths: Sequence[Path], options: ReadOptions) -> list[StreamInfo] 
     return infos
 
 
-def require_one_recording(infos: Sequence[StreamInfo], channels: int | None) -> None:
-    """Refuse mono files that may not belong together, for a set-up with that many channels."""
+def objection_to_joining(infos: Sequence[StreamInfo], channels: int | None) -> str | None:
+    """Why mono files may not belong together, for a set-up with that many channels."""
     first = infos[0]
     files = first.name if len(infos) == 1 else f"{first.name} to {Path(infos[-1].name).name}"
     if len(infos) == 1 or channels not in (None, len(infos)):
-        raise ArraydoaError(
+        return (
             f"{files}: the set-up takes {channels or 'two or more'} channels, but the mono files "
             f"number {len(infos)}; give one file for each channel, in their order, "
             "or one folder for each recording"
         )
     for info in infos:
         if info.rate_hz != first.rate_hz:
-            raise ArraydoaError(
+            return (
                 f"{first.name} and {info.name} have one channel each but differ in rate "
                 f"({first.rate_hz} and {info.rate_hz} Hz), so they are not one recording"
             )
         if info.frames != first.frames:
-            raise ArraydoaError(
+            return (
                 f"{first.name} and {info.name} have one channel each but differ in length "
                 f"({first.frames} and {info.frames} frames); if they are microphones of one "
                 "recording and start together, give --mono-files"
             )
+    return None

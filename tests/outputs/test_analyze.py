@@ -137,6 +137,8 @@ def test_mono_files_that_fit_the_array_need_no_flag():
     results = json_lines(analyze("takes", "--json").stdout)
     found = [result["sources"][0]["azimuth_deg"] for result in results]
     assert found == pytest.approx([60, 100], abs=0.5)
+    Path("takes/a/mic8.wav").unlink()
+    assert azimuths(analyze("takes", "--json", status=3)) == pytest.approx([100], abs=0.5)
 
 
 def test_mono_files_that_may_not_belong_together_are_not_joined():
