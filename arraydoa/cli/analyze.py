@@ -12,6 +12,7 @@ from pathlib import Path
 import click
 
 from arraydoa.cli.analyze_progress import BatchProgress, process_with_bar
+from arraydoa.cli.main import EXIT_INTERRUPTED
 from arraydoa.cli.mono_files import join_if_mono
 from arraydoa.cli.output_options import output_options
 from arraydoa.cli.read_options import read_options
@@ -29,7 +30,6 @@ from arraydoa.pipeline.output_request import OutputRequest
 
 EXIT_ALL_FAILED = 1
 EXIT_SOME_FAILED = 3
-EXIT_INTERRUPTED = 130
 _FAILURES_NAMED = 5
 
 

@@ -16,6 +16,7 @@ from arraydoa.errors import ArraydoaError
 
 # Each is a module of this package with a click command named `command`, imported when it is used.
 COMMANDS = ("demo", "analyze", "live", "devices", "presets", "check", "calibrate", "simulate")
+EXIT_INTERRUPTED = 130
 
 
 class _Commands(click.Group):
@@ -39,6 +40,9 @@ class _Commands(click.Group):
             warnings.showwarning = _show_warning
             try:
                 return super().invoke(ctx)
+            except KeyboardInterrupt:
+                click.echo("\nInterrupted.", err=True)
+                sys.exit(EXIT_INTERRUPTED)
             except BrokenPipeError:
                 raise  # click ends quietly when a reader such as `head` has had enough
             except (ArraydoaError, OSError) as error:

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,20 @@ def test_finding_nothing_comes_with_advice():
     advice = run("analyze", *TALK).stdout
     assert "check the geometry" in advice
     assert "Only 300 to 7000 Hz" in advice
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_audio_whose_name_is_not_utf8():
+    name = Path("talk.wav").rename(os.fsdecode(b"caf\xe9.wav"))
+    assert sorted(azimuths(name, "-c", "a.yaml")) == pytest.approx([50, 120], abs=1)
+
+
+def test_ctrl_c_before_the_analysis_has_the_same_status_as_during_it(monkeypatch):
+    def interrupt(_source):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("arraydoa.cli.setup_options.read_setup_file", interrupt)
+    assert run("analyze", *TALK).exit_code == 130
 
 
 @pytest.mark.skipif(os.name != "posix", reason="tools/run needs a POSIX shell")

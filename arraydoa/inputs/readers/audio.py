@@ -1,5 +1,6 @@
 """Audio files, through libsndfile."""
 
+import os
 import re
 from pathlib import Path
 
@@ -38,7 +39,7 @@ class _SoundFile(soundfile.SoundFile):
 class AudioStream(FileStream):
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._file = _SoundFile(path)
+        self._file = _SoundFile(_native(path))
         self._position = 0
         self._dtype = np.float64 if self._file.subtype in ("DOUBLE", "PCM_32") else np.float32
         frames = self._file.frames if self._file.frames < _UNKNOWN_LENGTH else None
@@ -55,7 +56,7 @@ class AudioStream(FileStream):
         if start_frame != self._position:
             # A decoder that has met the end of a damaged file cannot seek, so start afresh.
             self._file.close()
-            self._file, self._position = _SoundFile(self._path), -1
+            self._file, self._position = _SoundFile(_native(self._path)), -1
             try:
                 if start_frame:
                     self._file.seek(start_frame)
@@ -116,3 +117,8 @@ def _runs_past_its_header(path: Path, header: WavHeader, stored_bytes: int) -> b
 def _as_raw(path: Path, header: WavHeader, size: int) -> RawStream:
     layout = (header.sample_format, header.channels, header.rate_hz)
     return RawStream(path, *layout, offset=header.data_offset, size=size)
+
+
+def _native(path: Path) -> Path | bytes:
+    """soundfile cannot encode a name that is not valid text, as from an old Windows archive."""
+    return os.fsencode(path) if os.name == "posix" else path
