@@ -17,8 +17,9 @@ _LEAST_EXCESS = 0.25
 _LEAST_INDEPENDENCE = 0.3
 # A coherent source with this share of the signal is too strong to be a calibration error.
 _PLAIN_SHARE = 0.05
-# How many equal sources may hide each other before the search gives up.
-_MOST_HIDDEN = 6
+# How many equal sources may hide each other before the search gives up: a third of the
+# sensors, within these bounds.
+_MOST_HIDDEN = (6, 24)
 
 
 class Step(NamedTuple):
@@ -73,7 +74,8 @@ class SourceCounter:
         if self._total > self._best and step.resolved:
             self._best, self.count = self._total, self._size
         hopeful = step.misfit > max(self._noise_misfit(), least_gain)
-        return hopeful and self._size < self.count + _MOST_HIDDEN
+        hidden = min(max(self._space.array.sensors // 3, _MOST_HIDDEN[0]), _MOST_HIDDEN[1])
+        return hopeful and self._size < self.count + hidden
 
     def _noise_misfit(self) -> float:
         room = self._space.array.sensors - self._size

@@ -81,6 +81,8 @@ def estimate_from_covariance(
 
     That number sets the errors and the count. The options are those of `estimate`.
     """
+    if unknown := sorted(options.keys() - vars(EstimatorSettings()).keys()):
+        raise ArraydoaError(f"there is no option {unknown[0]!r}; see those of `estimate`")
     settings = EstimatorSettings(sources=sources, **options)
     space = narrowband_space(array, settings)
     matrix = _numbers("the covariance", covariance)

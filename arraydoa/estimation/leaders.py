@@ -19,6 +19,7 @@ _LEAST_RELATIVE_SUPPORT = 0.03
 _LEAST_SUPPORT = 0.002
 # Between two leaders the support must dip to this share of the lower one.
 _DIP = 0.6
+_LEAST_CONFIDENCE = 0.9
 _CLOSEST_BEAMWIDTHS = 0.7
 
 
@@ -29,12 +30,15 @@ class Leaders:
         self._space, self._weight = space, 0.0
         self._low = -1.0 if space.linear else 0.0
         self._bins_per_unit = _BINS_PER_BEAMWIDTH / min(space.beamwidth, 0.5)
-        # Each bin: its votes, and its votes times the reach.
-        self._votes = np.zeros((2, math.ceil(space.span * self._bins_per_unit)))
+        # Each bin: its votes, its votes times the reach, and its blocks' confidence.
+        self._votes = np.zeros((3, math.ceil(space.span * self._bins_per_unit)))
         self._bins_per_unit = self._votes.shape[1] / space.span
 
-    def vote(self, direction: Reals | None, share: float, weight: float) -> None:
-        """A block of this total weight was led by a source with this share of it, or by none."""
+    def vote(self, direction: Reals | None, share: float, confidence: float, weight: float) -> None:
+        """A block of this total weight was led by a source with this share of it, or by none.
+
+        A direction needs a `confidence` of nearly 1 in all, from one sure block or several others.
+        """
         self._weight += weight
         if direction is None:
             return
@@ -46,16 +50,18 @@ class Leaders:
         index = min(max(index, 0), bins - 1) if self._space.linear else index % bins
         self._votes[0, index] += share**2 * weight
         self._votes[1, index] += share**2 * weight * reach
+        self._votes[2, index] += confidence
 
     def directions(self, strictness: float) -> Reals:
         """(2, count), the best supported first."""
-        support, reaches = (self._blurred(row) for row in self._votes)
+        support, reaches, confidence = (self._blurred(row) for row in self._votes)
         least = max(_LEAST_RELATIVE_SUPPORT * support.max(), _LEAST_SUPPORT * self._weight)
         found: list[int] = []
         for index in np.argsort(-support).tolist():
             if support[index] <= least * strictness:
                 break
-            if all(self._are_apart(support, index, other) for other in found):
+            sure = confidence[index] > _LEAST_CONFIDENCE * strictness
+            if sure and all(self._are_apart(support, index, other) for other in found):
                 found.append(index)
         coordinates = self._low + (np.array(found) + 0.5) / self._bins_per_unit
         return np.array([coordinates, reaches[found] / support[found]])

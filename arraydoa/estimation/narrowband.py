@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from arraydoa.estimation.aliases import rivalled, settle_aliases
 from arraydoa.estimation.counting import SourceCounter, Step
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.fitting import NO_SOURCES, Fit
@@ -15,7 +16,6 @@ from arraydoa.estimation.other_methods import locate_classically, unrefined
 from arraydoa.estimation.peaks import SparsePeaks
 from arraydoa.estimation.readout import (
     beam_shares,
-    has_rival_lobe,
     make_sources,
     make_spectrum,
     sparse_spectrum,
@@ -25,8 +25,6 @@ from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.search_space import SearchSpace
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.ndarrays import Complexes, Reals
-
-_ONE_BIN = np.ones(1)
 
 
 class NarrowbandProblem:
@@ -56,6 +54,7 @@ class NarrowbandProblem:
             return self._solve_classically()
         peaks = search.sparse_peaks(self._data.Y, self._data.entry_noise, self._reduced_epsilon())
         fit = self._counted(peaks) if settings.sources is None else self._of_given_size(peaks)
+        fit = settle_aliases(search.fitter, fit)
         variances = search.variances(fit)
         if not settings.refine or settings.method != "pbpdn":
             directions, variances = unrefined(space, peaks, fit, variances)
@@ -86,7 +85,8 @@ class NarrowbandProblem:
             return fit
         if not space.sees_all:
             # Sources outside the view must be fitted too, though they are not wanted.
-            wanted += sum(not space.aliases(place) for place in self._counted(peaks).coordinates)
+            counted = settle_aliases(self._search.fitter, self._counted(peaks))
+            wanted += sum(not space.aliases(place) for place in counted.coordinates)
         for fit in self._search.growing_fits(peaks.merged):
             if fit.size == wanted:
                 break
@@ -120,14 +120,9 @@ class NarrowbandProblem:
     def _report(self, fit: Fit, variances: list[float], own: Callable[[], Reals]) -> Estimate:
         """`own` gives the method's spectrum, which is drawn only if someone asks for it."""
         space, modes, limit = self._space, self._data.modes, self._settings.sources
-        rivalled = [False] * fit.size
-        if space.period == math.inf:
-            rivalled = [
-                has_rival_lobe(space, space.wavenumbers, direction, _ONE_BIN)
-                for direction in fit.directions.T
-            ]
+        rivals = rivalled(self._search.fitter, fit)
         powers_db = self._powers_db(fit)
         return Estimate(
-            make_sources(space, fit.coordinates, variances, powers_db, rivalled, limit),
+            make_sources(space, fit.coordinates, variances, powers_db, rivals, limit),
             lambda: make_spectrum(space, own(), beam_shares(space, modes[None])),
         )

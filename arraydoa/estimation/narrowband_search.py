@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from arraydoa.estimation.fitting import NO_SOURCES, Fit, Fitter
+from arraydoa.estimation.lobes import best_lobes
 from arraydoa.estimation.peaks import SparsePeaks, read_peaks, solve_sparse
 from arraydoa.estimation.readout import steering_rows
 from arraydoa.estimation.reduction import LEAST_POWER, Reduced
@@ -21,6 +22,7 @@ _CLOSEST_BEAMWIDTHS = 0.04
 _LEAST_PENALTY = 0.01
 # A source with less than this share of the power may therefore have no candidate.
 _HIDDEN_SHARE = (6 * _LEAST_PENALTY) ** 2
+_LOBES_PER_SOURCE = 20
 
 
 class NarrowbandSearch:
@@ -55,7 +57,7 @@ class NarrowbandSearch:
 
     def growing_fits(self, candidates: Reals) -> Iterator[Fit]:
         """The best fits of 1, 2, ... sources."""
-        fit = NO_SOURCES
+        fit, complete = NO_SOURCES, self._settings.sources or self._data.rank
         for size in range(1, self._space.array.sensors):
             grown = self._extend(fit, candidates)
             if 1 < size <= candidates.shape[1] and not (grown and self._is_at_noise(grown)):
@@ -65,7 +67,7 @@ class NarrowbandSearch:
                     grown = rival
             if not grown:
                 return
-            fit = grown
+            fit = self._off_sidelobes(grown) if size == complete else grown
             yield fit
 
     def reshuffled(self, fit: Fit, candidates: Reals) -> Fit:
@@ -137,6 +139,22 @@ class NarrowbandSearch:
             if distinct and fit.misfit - distinct.misfit > (fit.misfit - grown.misfit) / 2:
                 return distinct
         return grown
+
+    def _off_sidelobes(self, fit: Fit) -> Fit:
+        """With high sidelobes, P-BPDN may light the wrong lobes, and no small step mends that.
+
+        Such a fit stays far above the noise. The true lobes are then those that lie in the span of
+        the data, each by itself.
+        """
+        Y = self._data.Y[:, : fit.size]
+        if Y.shape[1] < fit.size or not self._space.has_high_sidelobes or self._is_at_noise(fit):
+            return fit
+        basis = Y / (np.linalg.norm(Y, axis=2, keepdims=True) * math.sqrt(fit.size))
+        lobes = best_lobes(self.fitter._replace(Y=basis), _LOBES_PER_SOURCE * fit.size)
+        if len(lobes) < fit.size:
+            return fit
+        other = self.fitter.fit(np.hstack([lobe.directions for lobe in lobes[: fit.size]]))
+        return other if other.misfit < fit.misfit and self.is_resolved(other) else fit
 
     def _hidden_candidates(self, fit: Fit) -> Reals:
         """P-BPDN again, on what the strong sources leave."""

@@ -14,10 +14,6 @@ from arraydoa.records import Source, Spectrum
 _Z_95 = 1.96
 # The standard deviation of a guess: no error is stated larger.
 _GUESS_DEG = 180 / math.sqrt(3)
-# A second lobe this near the height of the first is within reach of small errors in the array.
-_RIVAL_LOBE = 0.95
-# A sound spread over so many bands has its false lobes in too many places to matter.
-_MANY_BANDS = 6
 
 
 def steering_rows(space: SearchSpace, wavenumbers: Reals, directions: Reals) -> Complexes:
@@ -61,23 +57,6 @@ def make_sources(
             )
         )
     return tuple(sorted(sources[:limit], key=lambda source: -source.power_db))
-
-
-def has_rival_lobe(space: SearchSpace, wavenumbers: Reals, direction: Reals, shares: Reals) -> bool:
-    """Whether a source, spread over the bins in these shares, fits elsewhere in the view too."""
-    unaliased = wavenumbers * space.array.smallest_spacing <= math.pi
-    if shares @ shares < 1 / _MANY_BANDS or shares @ unaliased > 0.5:
-        return False
-    used = shares > 0.01 * shares.max()
-    count = max(2, math.ceil((space.view[1] - space.view[0]) * space.kappa * 8))
-    scan = np.array([np.linspace(*space.view, count), np.full(count, direction[1])])
-    rows = steering_rows(space, wavenumbers[used], np.column_stack([direction, scan]))
-    overlaps = np.abs(rows[:, 1:] @ rows[:, 0, :, None].conj())[:, :, 0] ** 2
-    pattern = shares[used] @ overlaps / shares[used].sum()
-    gaps = scan[0] - direction[0]
-    gaps = np.abs(gaps if space.linear else (gaps + math.pi) % (2 * math.pi) - math.pi)
-    main_lobe = gaps[pattern < 0.7].min(initial=math.inf)
-    return bool(np.any(pattern[gaps > main_lobe] > _RIVAL_LOBE))
 
 
 def sparse_spectrum(space: SearchSpace, peaks: SparsePeaks) -> Reals:

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from arraydoa.errors import warn
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.geometry.dictionary import coordinate_limits, even_grid, slope_norm, stacked_atoms
 from arraydoa.ndarrays import Complexes, Reals
@@ -17,7 +18,9 @@ _WIDEBAND_CELL_RADIUS = 0.5
 _FEWEST_CELLS = 16
 # A planar array hears a raised source as a slower wave. Steeper than this, azimuth means little.
 _LEAST_REACH = math.cos(math.radians(70))
-_MOST_PLANAR_ATOMS = 4000
+# A planar array gets this many atoms, or more while bins x sensors x atoms stays below the second.
+_PLANAR_ATOMS = 4000
+_PLANAR_ENTRIES = 10_000_000
 
 
 class SearchSpace:
@@ -55,8 +58,14 @@ class SearchSpace:
         radius = _CELL_RADIUS if len(wavenumbers) == 1 else _WIDEBAND_CELL_RADIUS
         if grid_points is None:
             grid_points = max(_FEWEST_CELLS, math.ceil(self.kappa * self.span / (2 * radius)))
+        self.grid_points = grid_points
+        self.aliased_bins = wavenumbers * array.smallest_spacing > math.pi
         grid, self.cell = even_grid((low, high), grid_points)
-        reaches = np.ones(1) if self.linear else _rings(self.kappa, grid_points)
+        reaches = (
+            np.ones(1)
+            if self.linear
+            else _rings(self.kappa, grid_points, len(wavenumbers) * array.sensors)
+        )
         self.directions = np.array([np.tile(grid, len(reaches)), reaches.repeat(grid_points)])
         self.A, self.B, _ = stacked_atoms(array, wavenumbers, self.directions)
         self.r = self.kappa * self.cell / 2
@@ -82,6 +91,13 @@ class SearchSpace:
     def directions_of(self, azimuth_deg: Reals) -> Reals:
         azimuth_rad = np.radians(azimuth_deg)
         return np.array([np.cos(azimuth_rad) if self.linear else azimuth_rad, azimuth_rad * 0 + 1])
+
+    @cached_property
+    def has_high_sidelobes(self) -> bool:
+        """True of planar arrays, and of lines whose beam rises again to a fifth of its height."""
+        reach = self.grid_points // 2 + 1 if self.period <= 2 + 1e-9 else None
+        pattern = np.abs(self.A[-1, :reach] @ self.A[-1, 0].conj()) ** 2
+        return not self.linear or bool(pattern[1:][np.diff(pattern) > 0].max(initial=0) > 0.2)
 
     @cached_property
     def diffuse_coherence(self) -> Complexes:
@@ -125,8 +141,16 @@ def _period(array: SensorArray, wavenumbers: Reals) -> float:
     return math.inf
 
 
-def _rings(kappa: float, grid_points: int) -> Reals:
+def _rings(kappa: float, grid_points: int, entries_per_atom: int) -> Reals:
     """Reaches close enough that a source between two rings loses at most a fifth of its power."""
     wanted = math.ceil((1 - _LEAST_REACH) * kappa)
-    count = max(1, min(wanted, _MOST_PLANAR_ATOMS // grid_points))
-    return 1 - np.arange(count) * (1 - _LEAST_REACH) / wanted
+    most_atoms = max(_PLANAR_ATOMS, _PLANAR_ENTRIES // entries_per_atom)
+    count = max(1, min(wanted, most_atoms // grid_points))
+    reaches = 1 - np.arange(count) * (1 - _LEAST_REACH) / wanted
+    if count < wanted:
+        warn(
+            "the array is so many wavelengths across that only sources within "
+            f"{math.degrees(math.acos(reaches[-1])):.0f} degrees of its plane are looked for, and "
+            "steeper ones may get a wrong azimuth; for audio, a lower band reaches further"
+        )
+    return reaches

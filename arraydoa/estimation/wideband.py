@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from arraydoa.estimation.aliases import rivalled
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.echoes import Ringing
 from arraydoa.estimation.fitting import NO_SOURCES, Fit
@@ -12,7 +13,6 @@ from arraydoa.estimation.leaders import Leaders
 from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.other_methods import locate_classically, unrefined
 from arraydoa.estimation.readout import (
-    has_rival_lobe,
     make_sources,
     make_spectrum,
     sparse_spectrum,
@@ -26,6 +26,8 @@ from arraydoa.ndarrays import Complexes, Reals
 
 # A block with no source still counts a little: a faint one may show only in the sum.
 _LEAST_CLARITY = 0.1
+# Among many blocks noise passes the test now and then, but never by this much.
+_SURE_SIGNIFICANCE = 8.0
 # Where nulls leave a beam less gain than this, making up for all of it would count noise.
 _LEAST_GAIN = 0.1
 
@@ -56,9 +58,10 @@ class WidebandEstimator:
         lead, share = search.lead, search.lead_share
         if lead is not None and self._ringing.explains(float(lead[0]), share, search.weight):
             fit, lead, share = NO_SOURCES, None, 0.0
-        self.leaders.vote(lead, share, search.weight)
+        confidence = min((search.lead_significance / _SURE_SIGNIFICANCE) ** 2, 1.0)
+        self.leaders.vote(lead, share, confidence, search.weight)
         found = self._report(search, fit, search.in_view(fit), data, plain)
-        return found, max(share, _LEAST_CLARITY) ** 2
+        return found, max(share * confidence, _LEAST_CLARITY) ** 2
 
     def whole(self, data: Covariances, plain: Complexes) -> Estimate:
         if not data.matrices.any():
@@ -86,9 +89,9 @@ class WidebandEstimator:
             fit = search.fitter.measure(directions)
             variances = search.variances(fit)
         powers_db = self._powers_db(fit, data.wavenumbers, plain)
-        rivalled = self._rivalled(search, fit)
+        rivals = rivalled(search.fitter, fit)
         return Estimate(
-            make_sources(space, fit.coordinates, variances, powers_db, rivalled, settings.sources),
+            make_sources(space, fit.coordinates, variances, powers_db, rivals, settings.sources),
             lambda: make_spectrum(space, spectrum, search.beam_shares),
         )
 
@@ -99,13 +102,3 @@ class WidebandEstimator:
             power = float(caught @ (1 / np.maximum(gain, _LEAST_GAIN))) / self._space.array.sensors
             powers_db.append(10 * math.log10(power + 1e-200))
         return powers_db
-
-    def _rivalled(self, search: WidebandSearch, fit: Fit) -> list[bool]:
-        if not fit.size:
-            return []
-        amplitudes = search.fitter.amplitudes(fit).transpose(2, 0, 1)
-        energies = np.vecdot(amplitudes, amplitudes).real + 1e-100
-        return [
-            has_rival_lobe(self._space, search.fitter.wavenumbers, direction, bands / bands.sum())
-            for direction, bands in zip(fit.directions.T, energies, strict=True)
-        ]

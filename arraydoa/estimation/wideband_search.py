@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arraydoa.estimation.aliases import settle_aliases
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.echoes import may_echo
 from arraydoa.estimation.fitting import NO_SOURCES, Fit, Fitter
 from arraydoa.estimation.kernels.bands import leading_modes, nulled_beam
+from arraydoa.estimation.lobes import crests
 from arraydoa.estimation.peaks import SparsePeaks, read_peaks, solve_sparse
 from arraydoa.estimation.presence import Presence, PresenceTest
 from arraydoa.estimation.readout import beam_shares, steering_rows
@@ -23,6 +25,7 @@ _PRECISION = 1e-4
 # Bounds on the squared penalty, relative to the strongest beam: candidates reach 7 to 18 dB down.
 _PENALTY_SHARES = (0.015, 0.2)
 _MOST_COUNTED = 6
+_MOST_LOBES = 16
 # What a source needs: standard deviations above noise, and a share of the whole sound.
 _SIGNIFICANCE = 4.0
 _LEAST_SHARE = 0.03
@@ -53,7 +56,7 @@ class WidebandSearch:
 
     Attributes:
         weight: Of all the cells in them.
-        lead: The direction of the first source that `counted` accepted, and `lead_share` its share.
+        lead: The direction of the first source that `counted` accepted.
     """
 
     def __init__(self, space: SearchSpace, settings: EstimatorSettings, data: Covariances) -> None:
@@ -73,7 +76,7 @@ class WidebandSearch:
         self.peaks = self._sparse_peaks(1.0)
         self.weight = self._test.weight
         self.lead: Reals | None = None
-        self.lead_share = 0.0
+        self.lead_share = self.lead_significance = 0.0
         self._guesses: list[int] = []
 
     def started_at(self, starts: Reals) -> Fit:
@@ -94,19 +97,17 @@ class WidebandSearch:
             growth = self._grow(fit, self.peaks.merged)
             if growth is None or not self._is_source(growth, strongest):
                 break
-            if first is None:
-                first = growth.presence
-                self.lead, self.lead_share = growth.fit.directions[:, 0], min(first.share, 1.0)
+            first = first or growth.presence
             fit, strongest = growth.fit, max(strongest, growth.presence.share)
-        if (
-            fit.size == 1
-            and first
-            and first.tones is not None
-            and self._settings.sources in (None, 1)
-        ):
+        if first is None:
+            return fit
+        if fit.size == 1 and first.tones is not None and self._settings.sources in (None, 1):
             # The noise of high bands, whose beams are narrow, would pull a low tone's direction.
             self._Y[~first.tones] = self._entry_noise[~first.tones] = 0
-            return self.fitter.fit(fit.directions)
+            fit = self.fitter.fit(fit.directions)
+        fit = settle_aliases(self.fitter, fit)
+        self.lead, self.lead_share = fit.directions[:, 0], min(first.share, 1.0)
+        self.lead_significance = first.significance
         return fit
 
     def filled_up(self, fit: Fit) -> Fit:
@@ -186,6 +187,11 @@ class WidebandSearch:
         # keep above its peaks, or it would fill the support.
         noise = min(2 * usual - weakest, 3 / sensors, strongest) - 3 * sidelobe
         penalty = depth * math.sqrt(max(reverberation, noise)) + 1e-6
+        if len(self._space.directions[0]) > 4 * _MOST_LOBES:
+            # On a fine grid noise has hundreds of lobes. Only the highest can be sources.
+            _, shares = crests(self._space, self._Y)
+            crowd = shares[round(_MOST_LOBES / depth) :].max(initial=0)
+            penalty = max(penalty, math.sqrt(min(crowd, 0.97 * shares[0])))
         solution = solve_sparse(self._space, self._Y, self._settings, penalty=penalty)
         return read_peaks(self._space, solution)
 

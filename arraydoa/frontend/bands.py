@@ -19,6 +19,9 @@ _USUAL_BAND_HZ = (300.0, 7000.0)
 _HIGHEST_SHARE_OF_RATE = 0.46
 # Bins disambiguate each other above the aliasing limit, but the grid and the errors grow.
 _MOST_ALIASING = 4
+# A few sensors far apart must still hear most sounds, as far as a plane wave fits across them.
+_SPARSE_ARRAY_HZ = 4000.0
+_MOST_WAVELENGTHS = 12
 # The first two bins hold the window's leak of any offset.
 _FIRST_BIN = 2
 # Neighbouring bins are pooled while their steering vectors are nearly the same.
@@ -76,6 +79,7 @@ def choose_bands(array: SensorArray, rate_hz: float, band_hz: tuple[float, float
 
 def _default_band_hz(array: SensorArray, rate_hz: float) -> tuple[float, float]:
     low_hz, high_hz = _USUAL_BAND_HZ
-    limit_hz = aliasing_hz(array)
-    high_hz = min(high_hz, _MOST_ALIASING * limit_hz, _HIGHEST_SHARE_OF_RATE * rate_hz)
+    sparse_hz = min(_SPARSE_ARRAY_HZ, _MOST_WAVELENGTHS * array.sound_speed_m_s / array.aperture)
+    limit_hz = max(_MOST_ALIASING * aliasing_hz(array), sparse_hz)
+    high_hz = min(high_hz, limit_hz, _HIGHEST_SHARE_OF_RATE * rate_hz)
     return min(low_hz, high_hz / 10), high_hz

@@ -94,12 +94,21 @@ class WidebandFrontend:
         # A band may get the cells of one more bin on either side.
         room = _FRAMES_AT_ONCE * (np.bincount(bands.band_of_bin + 1)[1:].max() + 2) + 1
         self._cells = np.empty((len(self.wavenumbers), 2 * array.sensors + 1, room))
+        used = np.flatnonzero(bands.band_of_bin >= 0)
+        self._used, self._energies = slice(used[0], used[-1] + 1), np.zeros(2)
         self.forget()
 
     def forget(self) -> None:
         """The next samples do not follow the last."""
         self._unframed = np.empty((self._sensors, 0))
         self._peaks = np.full(len(self._corrections), -1.0)
+
+    @property
+    def misses_the_sound(self) -> bool:
+        """Whether nearly all that was heard lay above the band, and was not just white noise."""
+        within, above = self._energies
+        widths = (len(self._corrections) - self._used.stop) / (self._used.stop - self._used.start)
+        return bool(above > max(10, 3 * widths) * within)
 
     def empty_totals(self) -> BandTotals:
         bands, sensors = len(self.wavenumbers), self._sensors
@@ -122,6 +131,8 @@ class WidebandFrontend:
             spectra = self._spectra[: len(some)]
             # NumPy plans the transform anew for each index of the first axis, so keep that short.
             np.fft.rfft(some.swapaxes(0, 1), out=spectra.swapaxes(0, 1))
+            within, above = spectra[:, 0, self._used], spectra[:, 0, self._used.stop :]
+            self._energies += np.vdot(within, within).real, np.vdot(above, above).real
             file_cells(
                 spectra,
                 self._corrections,

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from arraydoa.errors import ArraydoaError
+from arraydoa.errors import ArraydoaError, warn
 from arraydoa.limits import MAX_SENSORS
 
 SPEED_OF_SOUND_M_S = 343.0
@@ -23,6 +23,8 @@ _HIGHEST_AIRBORNE_HZ = 100e3
 _LOWEST_SURELY_RADIO_HZ = 50e6
 # Sensors that leave a line by less than this share of its length cannot tell its two sides apart.
 _FLATNESS = 1e-3
+# Up to this share they barely can, and a source's elevation then blurs its azimuth.
+_NEAR_FLATNESS = 0.03
 
 Unit = Literal["m", "wavelengths"]
 
@@ -256,6 +258,8 @@ def _refuse_slanted_line(centred: NDArray[np.float64]) -> None:
             "the sensors lie on a line that is not the x axis; angles count from the line itself, "
             f"so give their positions along it: [{values}]"
         )
+    if spread[1] <= _NEAR_FLATNESS * spread[0]:
+        warn("the sensors lie almost on a line; for sharper angles, give only their x positions")
 
 
 def _usual_speed_m_s(frequency_hz: float) -> float:

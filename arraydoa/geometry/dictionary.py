@@ -88,7 +88,7 @@ def stacked_atoms(
     if len(wavenumbers) * atoms * array.sensors > MAX_DICTIONARY_ENTRIES:
         raise ArraydoaError(
             f"a dictionary of {len(wavenumbers)} bins, {atoms} directions and "
-            f"{array.sensors} sensors is too large; narrow the band or the field of view, "
+            f"{array.sensors} sensors is too large; narrow the band, "
             "or use fewer grid points"
         )
     positions = np.array(array.centred_positions)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraydoa.config.setup import AnalysisSettings, Setup
-from arraydoa.errors import ArraydoaError
+from arraydoa.errors import ArraydoaError, warn
 from arraydoa.estimation.classical import check_suitable
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.estimate import narrowband_space, solve_covariance
@@ -22,6 +22,8 @@ from arraydoa.frontend.wideband import BandTotals, WidebandFrontend
 
 class Analyser(Protocol):
     band_hz: tuple[float, float] | None
+    least_frames: int
+    """The shortest block that always holds something to estimate from."""
 
     def add(self, samples: NDArray[Any]) -> None:
         """Take (frames, sensors) into the current block."""
@@ -48,6 +50,8 @@ class AudioAnalyser:
             check_suitable(self._settings.method, array, wideband=True)
         self._frontend = WidebandFrontend(array, rate_hz, setup.analysis.band_hz, setup.calibration)
         self.band_hz: tuple[float, float] | None = self._frontend.bands.limits_hz
+        self._band_is_default = setup.analysis.band_hz is None
+        self.least_frames = self._frontend.bands.frame_length // 2
         wavenumbers = tuple(self._frontend.wavenumbers.tolist())
         space = search_space(array, wavenumbers, self._settings.grid_points)
         self._estimator = WidebandEstimator(space, self._settings)
@@ -75,6 +79,11 @@ class AudioAnalyser:
                 f"there are too few samples: one frame takes {length} "
                 f"({1000 * length / self._rate_hz:.0f} ms); give a longer recording"
             )
+        if self._band_is_default and self._frontend.misses_the_sound:
+            warn(
+                f"nearly all of the sound lies above {self._frontend.bands.limits_hz[1]:.0f} Hz, "
+                "where the default band ends; set the band to include it"
+            )
         return self._estimator.whole(*self._averages(self._whole))
 
     def adopt(self, earlier: "AudioAnalyser") -> None:
@@ -90,6 +99,7 @@ class AudioAnalyser:
 
 class SnapshotAnalyser:
     band_hz: tuple[float, float] | None = None
+    least_frames = 1
 
     def __init__(self, setup: Setup) -> None:
         self._settings = _estimator_settings(setup.analysis)

@@ -53,9 +53,9 @@ class Pipeline:
             raise ArraydoaError(f"rate_hz must be a positive number, not {rate_hz}")
         self.setup = setup = Setup(setup) if isinstance(setup, SensorArray) else setup
         self._kind, self._rate_hz = kind, float(rate_hz or 1)
-        self._block_frames = _block_frames(setup, kind, rate_hz)
-        self.block_s = self._block_frames / self._rate_hz
         self._analyser = self._make_analyser(setup)
+        self._block_frames = max(_block_frames(setup, kind, rate_hz), self._analyser.least_frames)
+        self.block_s = self._block_frames / self._rate_hz
         self._tracker = Tracker(
             setup.tracking,
             circular=not setup.array.is_linear,
@@ -156,6 +156,7 @@ class Pipeline:
         chosen = data.take(columns, axis=1).astype(float if self._kind == "audio" else complex)
         if data.dtype.kind in "iu" and self._kind == "audio":
             chosen /= 2 ** (8 * data.dtype.itemsize - 1)
+            chosen -= data.dtype.kind == "u"
         if not abs(np.vdot(chosen, chosen)) < _LARGEST_SAMPLE**2:
             frame, sensor = np.argwhere(~(np.abs(chosen) < _LARGEST_SAMPLE / chosen.size))[0]
             raise ArraydoaError(

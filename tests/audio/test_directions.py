@@ -184,6 +184,33 @@ def test_a_source_demanded_of_noise_has_the_error_of_a_guess():
     assert source.std_deg > 30
 
 
+def test_a_field_of_view_settles_an_aliased_tone():
+    wide = ULA(8, spacing_m=0.1, field_of_view_deg=(30, 70))
+    noise = 0.01 * np.random.default_rng(7).normal(size=(RATE_HZ, 8))
+    found = analyze(tone(5000, 50, wide) / 2 + noise, wide, rate_hz=RATE_HZ)
+    for (source,) in (found.sources, found.records[-1].sources):
+        assert source.azimuth_deg == pytest.approx(50, abs=0.2) and not source.ambiguous
+
+
+def test_a_pair_far_apart_hears_a_source_and_not_noise():
+    pair, rng = ULA(2, spacing_m=1), np.random.default_rng(8)
+    assert azimuths(audio(rng, pair, [40], snr_db=0), pair) == pytest.approx([40], abs=0.2)
+    assert not any(azimuths(audio(rng, pair, [], seconds=2), pair) for _ in range(10))
+
+
+def test_sound_above_the_default_band_gets_a_warning():
+    samples = tone(7700, 50) / 2 + 1e-3 * np.random.default_rng(9).normal(size=(RATE_HZ, 8))
+    with pytest.warns(ArraydoaWarning, match="above 7000 Hz"):
+        azimuths(samples)
+
+
+def test_an_array_whose_frames_outlast_a_block_is_tracked():
+    huge = ULA(4, spacing_m=20)
+    slowed = audio(np.random.default_rng(10), ULA(4, spacing_m=0.04), [65], seconds=0.2)
+    (track,) = analyze(slowed, huge, rate_hz=RATE_HZ / 500).records[-2].sources
+    assert track.azimuth_deg == pytest.approx(65, abs=1)
+
+
 def test_duplicate_channels_are_named(hiss):
     with pytest.warns(ArraydoaWarning, match="(?i)same signal|duplicate|cop"):
         analyze(hiss[:, [0] * 8], ARRAY, rate_hz=RATE_HZ)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from array_signals import complex_noise, snapshots
 
-from arraydoa import ULA, PlanarArray, estimate
+from arraydoa import ULA, LinearArray, PlanarArray, estimate
 from arraydoa.estimation import narrowband_search
 from tools.accuracy import SCENES, measure
 from tools.reproduction.scenes import doa_problem
@@ -63,14 +63,68 @@ def test_errors_of_the_array_do_not_pose_as_sources(truth_deg):
     assert counts.count(len(truth_deg)) >= 95
 
 
+def circle(sensors, radius_wavelengths, **options):
+    angles = np.arange(sensors) * 2 * np.pi / sensors
+    points = radius_wavelengths * np.c_[np.cos(angles), np.sin(angles)]
+    return PlanarArray(positions_wavelengths=points, **options)
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        LinearArray(positions_wavelengths=[0, 0.5, 4, 20]),
+        LinearArray(positions_wavelengths=[0, 0.5, 1, 1.5, 50, 50.5, 51, 51.5]),
+        circle(8, 3),
+    ],
+)
+def test_thinned_arrays_end_on_the_right_lobes(array):
+    rng = np.random.default_rng(4)
+    for _ in range(15):
+        truth_deg = rng.uniform([30, 100], [80, 150])
+        found = estimate(snapshots(rng, array, truth_deg, count=100), array, sources=2)
+        np.testing.assert_allclose(np.sort(found.azimuth_deg), truth_deg, atol=0.2)
+
+
+def test_a_planar_alias_is_flagged_unless_the_view_settles_it():
+    points = [[x, y] for x in range(3) for y in range(3)]
+    wide = PlanarArray(positions_wavelengths=points)
+    data = snapshots(np.random.default_rng(5), wide, [40])
+    assert estimate(data, wide).sources[0].ambiguous
+    narrow = PlanarArray(positions_wavelengths=points, field_of_view_deg=(20, 70))
+    assert estimate(data, narrow).azimuth_deg == pytest.approx([40], abs=0.2)
+
+
+def test_a_raised_source_on_a_large_circle():
+    large = circle(32, 10)
+    data = large.steering([33], 2 * np.pi * np.cos(np.radians(55)))
+    assert estimate(data, large, sources=1).azimuth_deg == pytest.approx([33])
+
+
+def test_a_dozen_equal_sources_in_one_snapshot_do_not_hide_each_other():
+    rng, array, truth_deg = (
+        np.random.default_rng(6),
+        ULA(64, spacing_wavelengths=0.5),
+        np.linspace(30, 150, 12),
+    )
+    data = array.steering(truth_deg, 2 * np.pi) @ np.exp(2j * np.pi * rng.random(12))
+    found = estimate(data + 0.1 * complex_noise(rng, 64), array)
+    np.testing.assert_allclose(np.sort(found.azimuth_deg), truth_deg, atol=0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_far_more_sources_than_the_data_hold_stay_finite():
+    rng, array = np.random.default_rng(7), ULA(16, spacing_wavelengths=0.5)
+    for _ in range(10):
+        found = estimate(snapshots(rng, array, [50, 80, 120], 1, snr_db=300), array, sources=15)
+        assert np.isfinite([found.azimuth_deg, found.std_deg, found.power_db]).all()
+
+
 @pytest.mark.parametrize("elevation_deg", [0, 45])
 @pytest.mark.parametrize("truth_deg", [[0.2], [359.8], [20.5, 200.1], [91, 170, 301]])
 def test_a_circle_covers_all_azimuths_at_any_elevation(truth_deg, elevation_deg):
-    angles = np.arange(8) * np.pi / 4
-    circle = PlanarArray(positions_wavelengths=0.6 * np.c_[np.cos(angles), np.sin(angles)])
-    rng = np.random.default_rng(3)
-    steering = circle.steering(truth_deg, 2 * np.pi * np.cos(np.radians(elevation_deg)))
+    array, rng = circle(8, 0.6), np.random.default_rng(3)
+    steering = array.steering(truth_deg, 2 * np.pi * np.cos(np.radians(elevation_deg)))
     data = steering @ complex_noise(rng, len(truth_deg), 500) + 0.03 * complex_noise(rng, 8, 500)
-    found = estimate(data, circle)
+    found = estimate(data, array)
     np.testing.assert_allclose(np.sort(found.azimuth_deg), truth_deg, atol=0.15)
     assert found.sources[0].broadside_deg is None

@@ -24,7 +24,11 @@ Row = tuple[str, str, str, str, str]
 
 def _row(work: str, ours_s: float, peer: str, theirs_s: float) -> Row:
     ratio = theirs_s / ours_s
-    verdict = f"{ratio:.0f} times faster" if ratio >= 3 else f"{1 / ratio:.2f} of its time"
+    verdict = (
+        f"{ratio:.{1 if ratio < 30 else 0}f} times faster"
+        if ratio >= 3
+        else f"{1 / ratio:.2f} of its time"
+    )
     return work, duration(ours_s), peer, duration(theirs_s), verdict
 
 

@@ -110,6 +110,8 @@ def refine(
         for p in range(unknowns):
             pull[p], lower[p], upper[p] = 0.5 * (p == i), -1e100, 1e100
         variances[i] = minimise_in_box(information, pull, lower, upper)[i]
+        if not variances[i] > 0:  # the matrix is singular: the data do not fix this source
+            variances[i] = 1e100
     return directions, misfit, variances, accepted
 
 
