@@ -9,11 +9,11 @@ system, and at least two idle cores for the speed-up.
 import os
 import platform
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -94,13 +94,27 @@ def measure_jobs(folder: Path, files: int, seconds: int, repeats: int) -> None:
     for number in range(1, files):
         shutil.copy(first, archive / f"{number}.wav")
     batch = (archive, "--out", folder / "results", "--fresh")
-    # In turns, so that a change in the machine's load meets both alike.
-    pairs = [(analyze(*batch), analyze(*batch, "--jobs", 2)) for _ in range(repeats)]
-    if any(one.printed != two.printed for one, two in pairs):
-        raise click.ClickException("two jobs gave other results than one")
-    one_s, two_s = (statistics.median(pair[side].seconds for pair in pairs) for side in (0, 1))
-    print("\n| Batch | One job | Two jobs | Speed-up |\n|---|---|---|---|")
-    print(f"| {files} files of {seconds} s | {one_s:.1f} s | {two_s:.1f} s | {one_s / two_s:.2f} |")
+    halves = [sorted(archive.iterdir())[side::2] for side in (0, 1)]
+    times_s = []
+    # In turns, so that a change in the machine's load meets all alike.
+    for _ in range(repeats):
+        one, two = analyze(*batch), analyze(*batch, "--jobs", 2)
+        if one.printed != two.printed:
+            raise click.ClickException("two jobs gave other results than one")
+        # Two commands that share nothing show what the machine itself can give.
+        with ThreadPoolExecutor(2) as pool:
+            apart = [
+                pool.submit(analyze, *half, "--out", f"{folder}/half{side}/", "--fresh")
+                for side, half in enumerate(halves)
+            ]
+        times_s.append([one.seconds, two.seconds, max(each.result().seconds for each in apart)])
+    one_s, two_s, apart_s = np.median(times_s, axis=0)
+    print("\n| Batch | One job | Two jobs | Speed-up | Of two separate commands |")
+    print("|---|---|---|---|---|")
+    print(
+        f"| {files} files of {seconds} s | {one_s:.1f} s | {two_s:.1f} s | {one_s / two_s:.2f} "
+        f"| {one_s / apart_s:.2f} |"
+    )
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})

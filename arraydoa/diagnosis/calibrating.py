@@ -173,7 +173,10 @@ def _judge(takes: Sequence[Take], turned: Sequence[Complexes], fits: Sequence[fl
         name = measured.info.name
         alone = _fit(covariances, _leading(covariances)[0])
         if alone < max(_USELESS_FIT, min(0.9, 2 / np.sqrt(np.median(measured.averages)))):
-            raise ArraydoaError(f"{name} holds no clear source; record one strong source, longer")
+            raise ArraydoaError(
+                f"{name} holds no clear source; record one strong source for longer, "
+                "nearer to the array or with fewer echoes"
+            )
         if len(takes) > 1 and fit < _DISAGREEMENT * alone and not measured.is_audio:
             warn(f"{name} disagrees with the other recordings; check the azimuths and their order")
         elif fit < _DOUBTFUL_FIT:

@@ -55,7 +55,9 @@ class SearchSpace:
             low, high = -self.period / 2, self.period / 2
         self.span = high - low
         self.limits = np.array([(-math.inf, math.inf) if wraps else (low, high), (_LEAST_REACH, 1)])
-        radius = _CELL_RADIUS if len(wavenumbers) == 1 else _WIDEBAND_CELL_RADIUS
+        # Far above the aliasing limit the lobes are nearly alike, so cells must be finer.
+        coarse = len(wavenumbers) > 1 and wavenumbers[-1] * array.smallest_spacing <= 4 * math.pi
+        radius = _WIDEBAND_CELL_RADIUS if coarse else _CELL_RADIUS
         if grid_points is None:
             grid_points = max(_FEWEST_CELLS, math.ceil(self.kappa * self.span / (2 * radius)))
         self.grid_points = grid_points

@@ -198,6 +198,17 @@ def test_a_pair_far_apart_hears_a_source_and_not_noise():
     assert not any(azimuths(audio(rng, pair, [], seconds=2), pair) for _ in range(10))
 
 
+@pytest.mark.parametrize("truth_deg", [40, 133, 291])
+def test_a_high_sound_on_four_microphones_a_metre_apart(truth_deg):
+    wide = PlanarArray(positions_m=[[0.5, 0], [0, 0.5], [-0.5, 0], [0, -0.5]])
+    spectrum = np.fft.rfft(audio(np.random.default_rng(11), wide, [truth_deg]), axis=0)
+    spectrum[:3000] = spectrum[4000:] = 0
+    noise = 1e-3 * np.random.default_rng(12).normal(size=(RATE_HZ, 4))
+    assert azimuths(np.fft.irfft(spectrum, axis=0) + noise, wide) == pytest.approx(
+        [truth_deg], abs=0.3
+    )
+
+
 def test_sound_above_the_default_band_gets_a_warning():
     samples = tone(7700, 50) / 2 + 1e-3 * np.random.default_rng(9).normal(size=(RATE_HZ, 8))
     with pytest.warns(ArraydoaWarning, match="above 7000 Hz"):
