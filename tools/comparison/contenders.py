@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 import arraydoa
 from arraydoa import SensorArray
 from arraydoa.config.setup import Setup
-from arraydoa.estimation.classical import METHODS as CLASSICAL_METHODS
 
 Angles = NDArray[np.float64]
 OnSnapshots = Callable[[NDArray[np.complex128], SensorArray, int], Angles]
@@ -46,8 +45,6 @@ def own_on_snapshots() -> dict[str, OnSnapshots]:
 
 def own_on_audio() -> dict[str, OnAudio]:
     def run(path: Path, setup: Setup, sources: int, **options: Any) -> Angles:
-        if options.get("method") in CLASSICAL_METHODS:
-            options["block_s"] = 60  # faster, and their answer for a whole file is the same
         found = arraydoa.analyze(path, setup, sources=sources, **options)
         return np.array([source.azimuth_deg for source in found.sources])
 
