@@ -11,11 +11,13 @@ _RINGING_SHARE = 0.03
 _CLEAR_SHARE = 0.6
 
 
-def may_echo(space: SearchSpace, source: float, coordinate: float) -> bool:
+def may_echo(space: SearchSpace, sources: list[float], coordinate: float) -> bool:
     """Sound from above or below keeps its azimuth, which a line hears as nearer broadside."""
-    if abs(space.gap(source, coordinate)) < space.beamwidth:
-        return True
-    return space.linear and min(source, 0) < coordinate < max(source, 0)
+    return any(
+        abs(space.gap(source, coordinate)) < space.beamwidth
+        or (space.linear and min(source, 0) < coordinate < max(source, 0))
+        for source in sources
+    )
 
 
 class Ringing:
@@ -37,5 +39,5 @@ class Ringing:
             share < _CLEAR_SHARE
             and evidence < _RINGING_SHARE * self._evidence
             and abs(space.gap(self._source, coordinate)) > space.beamwidth / 2
-            and may_echo(space, self._source, coordinate)
+            and may_echo(space, [self._source], coordinate)
         )

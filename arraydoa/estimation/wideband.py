@@ -54,7 +54,7 @@ class WidebandEstimator:
         if not data.matrices.any():
             return Estimate(()), 0.0
         search = WidebandSearch(self._space, self._settings, data)
-        fit = search.counted(NO_SOURCES)
+        fit = search.eased(search.counted(NO_SOURCES))
         lead, share = search.lead, search.lead_share
         if lead is not None and self._ringing.explains(float(lead[0]), share, search.weight):
             fit, lead, share = NO_SOURCES, None, 0.0
@@ -68,7 +68,7 @@ class WidebandEstimator:
             return Estimate(())
         search = WidebandSearch(self._space, self._settings, data)
         fit = search.started_at(self.leaders.directions(search.strictness))
-        fit = search.without_echo(search.filled_up(search.counted(fit)))
+        fit = search.eased(search.without_echo(search.filled_up(search.counted(fit))))
         count = self._settings.sources
         return self._report(
             search, fit, search.in_view(fit) if count is None else count, data, plain

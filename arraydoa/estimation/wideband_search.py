@@ -1,18 +1,17 @@
 """The search for sources in audio: one P-BPDN over all bands, then tests of what it found."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from arraydoa.estimation.aliases import settle_aliases
 from arraydoa.estimation.covariances import Covariances
-from arraydoa.estimation.echoes import may_echo
 from arraydoa.estimation.fitting import NO_SOURCES, Fit, Fitter
+from arraydoa.estimation.growth import grow, is_source
 from arraydoa.estimation.kernels.bands import leading_modes, nulled_beam
 from arraydoa.estimation.lobes import crests
 from arraydoa.estimation.peaks import SparsePeaks, read_peaks, solve_sparse
-from arraydoa.estimation.presence import Presence, PresenceTest
+from arraydoa.estimation.presence import LEAST_SHARE, SIGNIFICANCE, PresenceTest
 from arraydoa.estimation.readout import beam_shares, steering_rows
 from arraydoa.estimation.search_space import SearchSpace
 from arraydoa.estimation.settings import EstimatorSettings
@@ -20,35 +19,21 @@ from arraydoa.ndarrays import Reals
 
 # In the low bands all steering vectors are alike; the ridge keeps their amplitudes in bounds.
 _STIFFNESS = 30.0
+# It suits a fit that leaves this share of the sound, as in a room, and shrinks with what is left.
+_ROOM_LEFT = 0.04
+_LEAST_LEFT = 4e-4
 _CLOSEST_BEAMWIDTHS = 0.3
 _PRECISION = 1e-4
 # Bounds on the squared penalty, relative to the strongest beam: candidates reach 7 to 18 dB down.
 _PENALTY_SHARES = (0.015, 0.2)
 _MOST_COUNTED = 6
 _MOST_LOBES = 16
-# What a source needs: standard deviations above noise, and a share of the whole sound.
-_SIGNIFICANCE = 4.0
-_LEAST_SHARE = 0.03
-# Its share relative to the strongest source's, which keeps out the echoes of walls.
-_LEAST_RELATIVE_SHARE = 0.2
-# Floor and ceiling are nearer, so where their echoes would lie a share counts for less.
-_ECHO_DISCOUNT = 3.0
-# Echoes come in crowds. What alone explains most of the rest is a source, however weak.
-_DOMINANCE = 0.6
 _LEAST_DISTINCTNESS = 0.1
 # A closer pair may be one source that the array's errors have smeared.
 _ECHO_GAP_BEAMWIDTHS = 0.8
 # A source and its echo are close and coherent, so finding them takes a firmer ridge. It also pushes
 # them apart, and is eased for the answer.
 _ECHO_STIFFNESS = 5.0
-
-
-class _Growth(NamedTuple):
-    """A fit with one more source; `merit` is that source's share, less the doubt of an echo."""
-
-    fit: Fit
-    presence: Presence
-    merit: float
 
 
 class WidebandSearch:
@@ -67,8 +52,8 @@ class WidebandSearch:
         total = float(np.vdot(self._Y, self._Y).real) + 1e-100
         self._Y *= 1 / math.sqrt(total)
         self._entry_noise = noise / (data.snapshots * total)
-        self._test = PresenceTest(space, data)
         self.strictness = 10 ** (-settings.sensitivity_db / 10)
+        self._test = PresenceTest(space, data, self.strictness)
         self.fitter = Fitter(
             space, data.wavenumbers, self._Y, _STIFFNESS, _CLOSEST_BEAMWIDTHS, _PRECISION
         )
@@ -94,8 +79,8 @@ class WidebandSearch:
         first = self._test.of_last(fit.directions[:, :1]) if fit.size else None
         strongest = first.share if first else 0.0
         while fit.size < self._most and self.in_view(fit) != self._settings.sources:
-            growth = self._grow(fit, self.peaks.merged)
-            if growth is None or not self._is_source(growth, strongest):
+            growth = grow(self.fitter, self._test, fit, self.peaks.merged)
+            if growth is None or not is_source(self.fitter, growth, strongest, self.strictness):
                 break
             first = first or growth.presence
             fit, strongest = growth.fit, max(strongest, growth.presence.share)
@@ -117,10 +102,10 @@ class WidebandSearch:
             return fit
         candidates = self._sparse_peaks(0.25).merged
         while self.in_view(fit) < wanted and fit.size < self._space.array.sensors - 1:
-            growth = self._grow(fit, candidates)
+            growth = grow(self.fitter, self._test, fit, candidates)
             if growth is None:
                 break
-            if growth.presence.significance < _SIGNIFICANCE:
+            if growth.presence.significance < SIGNIFICANCE:
                 self._guesses.append(fit.size)
             fit = growth.fit
         return fit
@@ -143,13 +128,25 @@ class WidebandSearch:
         direct, echo = pair.coordinates
         presence = self._test.of_last(pair.directions)
         direct_power, echo_power = (np.abs(fitter.amplitudes(pair)) ** 2).sum(axis=(0, 1))
-        heard = presence.significance > _SIGNIFICANCE and presence.share > _LEAST_SHARE
+        heard = presence.significance > SIGNIFICANCE and presence.share > LEAST_SHARE
         inside = -0.1 * direct**2 < echo * direct < direct**2
         apart = abs(direct - echo) > _ECHO_GAP_BEAMWIDTHS * beamwidth
         if heard and inside and apart and direct_power > echo_power:
             eased = self.fitter._replace(stiffness=10 * _STIFFNESS).fit(pair.directions)
             return self.fitter.measure(eased.directions[:, :1])
         return fit
+
+    def eased(self, fit: Fit) -> Fit:
+        """The ridge pushes sources apart where their beams overlap. Clean sound needs less."""
+        if fit.size < 2:
+            return fit
+        energies = np.abs(self.fitter.amplitudes(fit)) ** 2
+        left = max(fit.misfit - float(energies.sum()) / _STIFFNESS, _LEAST_LEFT)
+        stiffness = _STIFFNESS * _ROOM_LEFT / left
+        if stiffness < 2 * _STIFFNESS:
+            return fit
+        eased = self.fitter._replace(stiffness=stiffness).fit(fit.directions)
+        return self.fitter.measure(eased.directions)
 
     def in_view(self, fit: Fit) -> int:
         if self._space.sees_all:
@@ -194,40 +191,3 @@ class WidebandSearch:
             penalty = max(penalty, math.sqrt(min(crowd, 0.97 * shares[0])))
         solution = solve_sparse(self._space, self._Y, self._settings, penalty=penalty)
         return read_peaks(self._space, solution)
-
-    def _grow(self, fit: Fit, candidates: Reals) -> _Growth | None:
-        """Add the best candidate; if it may be an echo, weigh it against the best of the rest."""
-        growth = self._try(fit, candidates)
-        if growth is None or growth.merit == growth.presence.share:
-            return growth
-        clear = [not self._may_echo(fit.coordinates, place) for place in candidates[0].tolist()]
-        rival = self._try(fit, candidates[:, clear]) if any(clear) else None
-        return rival if rival and rival.merit > growth.merit else growth
-
-    def _try(self, fit: Fit, candidates: Reals) -> _Growth | None:
-        grown = self.fitter.extend(fit, candidates)
-        if grown is None:
-            return None
-        presence = self._test.of_last(grown.directions)
-        *others, last = grown.coordinates
-        for i, (before, after) in enumerate(zip(fit.coordinates, others, strict=True)):
-            if abs(self._space.gap(before, after)) > self._space.beamwidth / 2:
-                # A source was split in two, so the newcomer is whichever half is weaker.
-                moved = self._test.of_last(np.roll(grown.directions, -1 - i, axis=1))
-                if moved.share < presence.share:
-                    presence, others[i], last = moved, last, after
-        doubtful = presence.dominance < _DOMINANCE and self._may_echo(others, last)
-        return _Growth(grown, presence, presence.share / (_ECHO_DISCOUNT if doubtful else 1))
-
-    def _is_source(self, growth: _Growth, strongest: float) -> bool:
-        significance, share, dominance, doubt, _ = growth.presence
-        least_share = _LEAST_SHARE + (doubt if growth.fit.size == 1 else 0)
-        stands_out = growth.merit >= _LEAST_RELATIVE_SHARE * strongest * self.strictness
-        return (
-            significance >= _SIGNIFICANCE * math.sqrt(self.strictness)
-            and share >= least_share * self.strictness
-            and (stands_out or dominance >= _DOMINANCE)
-        )
-
-    def _may_echo(self, sources: list[float], coordinate: float) -> bool:
-        return any(may_echo(self._space, source, coordinate) for source in sources)

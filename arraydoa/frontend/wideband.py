@@ -28,6 +28,10 @@ _ONSET_EXPONENT = 6
 _STEADY_WEIGHT = 5e-4
 # Shared among a frame's cells by power, so that a tone outweighs the noise in all other bins.
 _LOUD_WEIGHT = 0.1
+# Across an array of this many wavelengths, the wave of a talker two array lengths away bends by a
+# third of a cycle. Higher bins would show it as several sources, so they count for less and less.
+_FLAT_WAVELENGTHS = 5.0
+_DISTRUST_EXPONENT = 4
 # Overlapping Hann frames are correlated: two are worth about one independent snapshot.
 _FRAMES_PER_SNAPSHOT = 2.0
 # Mean square of a sample, per squared cell and squared frame length: both signs of frequency,
@@ -87,6 +91,8 @@ class WidebandFrontend:
         self.hop_s = self._hop / rate_hz
         self._decay = math.exp(-self.hop_s / _PEAK_DECAY_S)
         frequency_hz = np.arange(len(bands.band_of_bin)) * bands.bin_hz
+        across = frequency_hz * array.aperture / array.sound_speed_m_s
+        self._trust = np.maximum(across / _FLAT_WAVELENGTHS, 1) ** -_DISTRUST_EXPONENT
         self._corrections = np.ones((len(frequency_hz), array.sensors), np.complex128)
         if calibration is not None:
             self._corrections /= calibration.response(frequency_hz)
@@ -137,6 +143,7 @@ class WidebandFrontend:
                 spectra,
                 self._corrections,
                 self.bands.band_of_bin,
+                self._trust,
                 self._decay,
                 _ONSET_EXPONENT,
                 _STEADY_WEIGHT,

@@ -16,6 +16,7 @@ def file_cells(
     spectra: Complexes,
     corrections: Complexes,
     band_of_bin: Indices,
+    trust: Reals,
     decay: float,
     onset_exponent: int,
     steady_weight: float,
@@ -30,6 +31,7 @@ def file_cells(
     Args:
         spectra: (frames, sensors, bins), of frames with no window.
         corrections: (bins, sensors), the factors that undo the sensors' errors.
+        trust: (bins,), a factor on all but the loud weight, so that a high sound alone is heard.
         peaks: (bins,), the decaying peak of each bin's past power; negative if it has no past.
         sums: (3, bands), running sums of the weights, their squares, and weight times frequency.
         cells: (bands, 2 sensors + 1, room): real parts, imaginary parts, and weight over power.
@@ -64,9 +66,10 @@ def file_cells(
             band = band_of_bin[min(max(math.floor(frequency + 0.5), k - 1), k + 1)]
             if band < 0:
                 continue
-            weight = power / peaks[k] * (steady_weight + loud_weight * power / frame_power)
+            weight = trust[k] * steady_weight + loud_weight * power / frame_power
+            weight *= power / peaks[k]
             if power > past:
-                weight += (1 - past / power) ** onset_exponent
+                weight += trust[k] * (1 - past / power) ** onset_exponent
             sums[0, band] += weight
             sums[1, band] += weight * weight
             sums[2, band] += weight * frequency
