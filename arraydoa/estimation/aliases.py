@@ -30,7 +30,7 @@ def settle_aliases(fitter: Fitter, fit: Fit) -> Fit:
         off_middle = abs(space.gap(sum(space.view) / 2, coordinate))
         return not space.aliases(coordinate), -round(reach, 1), off_middle
 
-    for source in range(fit.size if _may_alias(fitter) else 0):
+    for source in _prone(fitter, fit):
         own = preference(fit.directions[:, source])
         for alias in sorted(_aliases(fitter, fit, source), key=preference):
             if preference(alias) >= own:
@@ -46,24 +46,26 @@ def settle_aliases(fitter: Fitter, fit: Fit) -> Fit:
 
 def rivalled(fitter: Fitter, fit: Fit) -> list[bool]:
     """For each source, whether it has an alias in the field of view."""
-    if not _may_alias(fitter):
-        return [False] * fit.size
+    prone = _prone(fitter, fit)
     return [
-        any(fitter.space.aliases(float(alias[0])) for alias in _aliases(fitter, fit, source))
+        source in prone
+        and any(fitter.space.aliases(float(alias[0])) for alias in _aliases(fitter, fit, source))
         for source in range(fit.size)
     ]
 
 
-def _may_alias(fitter: Fitter) -> bool:
-    return fitter.space.period == math.inf and bool(fitter.space.aliased_bins[-1])
+def _prone(fitter: Fitter, fit: Fit) -> list[int]:
+    """The sources whose sound lies in a few bands above the aliasing limit."""
+    space = fitter.space
+    if not fit.size or space.period < math.inf or not space.aliased_bins[-1]:
+        return []
+    shares = fit.band_shares
+    spreads, aliased = np.vecdot(shares, shares).tolist(), (shares @ space.aliased_bins).tolist()
+    return [i for i in range(fit.size) if spreads[i] >= 1 / _MANY_BANDS and aliased[i] >= 0.5]
 
 
 def _aliases(fitter: Fitter, fit: Fit, source: int) -> list[Reals]:
-    space, amplitudes = fitter.space, fitter.amplitudes(fit)[:, :, source]
-    shares = np.vecdot(amplitudes, amplitudes).real + 1e-100
-    shares /= shares.sum()
-    if shares @ shares < 1 / _MANY_BANDS or shares @ space.aliased_bins < 0.5:
-        return []
+    space, shares = fitter.space, fit.band_shares[source]
     own = fit.directions[:, source : source + 1]
     alone = steering_rows(space, fitter.wavenumbers, own) * np.sqrt(shares)[:, None, None]
     return [

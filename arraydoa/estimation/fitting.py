@@ -1,5 +1,7 @@
 """Refinement: from P-BPDN's candidates to least-squares fits on the exact steering vectors."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +13,22 @@ from arraydoa.ndarrays import Complexes, Reals
 _MAX_STEPS = 30
 
 
-class Fit(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Fit:
     """Some directions, and what they leave of the data.
 
     Attributes:
         directions: (2, sources).
         variances: Of the coordinates, if each entry of the data had noise of variance 1.
         products: As `kernels.fitting.refine` returns them.
+        columns: Of the data.
     """
 
     directions: Reals
     misfit: float
     variances: Reals
     products: Complexes
+    columns: int
 
     @property
     def size(self) -> int:
@@ -33,8 +38,15 @@ class Fit(NamedTuple):
     def coordinates(self) -> list[float]:
         return self.directions[0].tolist()
 
+    @cached_property
+    def band_shares(self) -> Reals:
+        """(sources, bins), how each source's energy is spread."""
+        amplitudes = self.products[:, -self.columns :, : self.size].transpose(2, 0, 1)
+        energies = np.vecdot(amplitudes, amplitudes).real + 1e-200
+        return energies / energies.sum(axis=1, keepdims=True)
 
-NO_SOURCES = Fit(np.empty((2, 0)), 1.0, np.empty(0), np.empty((0, 0, 0), complex))
+
+NO_SOURCES = Fit(np.empty((2, 0)), 1.0, np.empty(0), np.empty((0, 0, 0), complex), 0)
 
 
 class Fitter(NamedTuple):
@@ -115,5 +127,6 @@ class Fitter(NamedTuple):
                 self.closest * space.beamwidth,
                 self.precision,
                 max_steps,
-            )
+            ),
+            self.Y.shape[1],
         )

@@ -19,6 +19,9 @@ _DOMINANCE = 0.6
 # An echo has its source's spectrum, so what leads in some octave is a source too. Nearer than this
 # to another it may be that one's smear, since the errors of the model grow with frequency.
 _SMEAR_BEAMWIDTHS = 2.0
+# To lead is to give this share of the octave's sound, or this much of what the others leave.
+_OCTAVE_SHARE = 0.25
+_OCTAVE_DOMINANCE = 0.75
 # To a planar array a steep wave looks a little like every other, so it can fit two sources better
 # than either. A fit above 60 degrees is therefore also tried with the candidates below 41.
 _STEEP_REACH = 0.5
@@ -47,8 +50,8 @@ class Growth(NamedTuple):
 
 
 def is_source(fitter: Fitter, growth: Growth, strongest_share: float, strictness: float) -> bool:
-    presence, least_significance = growth.presence, SIGNIFICANCE * math.sqrt(strictness)
-    significant = presence.significance >= least_significance
+    presence = growth.presence
+    significant = presence.significance >= SIGNIFICANCE * math.sqrt(strictness)
     if growth.fit.size == 1:
         return significant and presence.share >= (LEAST_SHARE + presence.doubt) * strictness
     heard = significant and presence.share >= LEAST_SHARE * strictness
@@ -56,7 +59,7 @@ def is_source(fitter: Fitter, growth: Growth, strongest_share: float, strictness
     if stands_out and growth.apart:
         return True
     dominates = heard and presence.dominance >= _DOMINANCE
-    leads = growth.apart and presence.octave_significance >= least_significance
+    leads = growth.apart and _leads_an_octave(presence, strictness)
     return (stands_out or dominates or leads) and (
         _independence(fitter, growth) >= _LEAST_INDEPENDENCE * min(strictness, 1)
     )
@@ -95,6 +98,15 @@ def _with_best(fitter: Fitter, test: PresenceTest, fit: Fit, candidates: Reals) 
     merit = presence.share / (_ECHO_DISCOUNT if doubtful else 1)
     nearest = min((abs(space.gap(other, last)) for other in others), default=0.0)
     return Growth(grown, presence, merit, index, nearest > _SMEAR_BEAMWIDTHS * space.beamwidth)
+
+
+def _leads_an_octave(presence: Presence, strictness: float) -> bool:
+    least_significance = SIGNIFICANCE * math.sqrt(strictness)
+    return any(
+        significance >= least_significance
+        and share > strictness * (LEAST_SHARE if dominance > _OCTAVE_DOMINANCE else _OCTAVE_SHARE)
+        for significance, share, dominance in presence.octaves.T.tolist()
+    )
 
 
 def _independence(fitter: Fitter, growth: Growth) -> float:

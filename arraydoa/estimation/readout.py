@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from arraydoa.estimation.kernels.bands import beam_powers
 from arraydoa.estimation.peaks import SparsePeaks
 from arraydoa.estimation.search_space import SearchSpace
 from arraydoa.geometry.kernels.steering import steering_and_slopes
@@ -74,10 +75,7 @@ def sparse_spectrum(space: SearchSpace, peaks: SparsePeaks) -> Reals:
 
 def beam_shares(space: SearchSpace, Y: Complexes) -> Reals:
     """The share of Y, whose norm is 1, that a beam collects at each azimuth of the scan."""
-    # The real parts of the beams of Y and of j Y are the two parts of Y's.
-    both = np.concatenate([Y, 1j * Y], axis=1, dtype=np.complex64).view(np.float32)
-    parts = (both @ space.scan_beams).reshape(-1, space.scan_beams.shape[-1])
-    return np.minimum(np.einsum("ij,ij->j", parts, parts), 1, dtype=float)
+    return np.minimum(beam_powers(np.ascontiguousarray(Y), space.scan_beams), 1, dtype=float)
 
 
 def make_spectrum(space: SearchSpace, own: Reals, shares: Reals) -> Spectrum:

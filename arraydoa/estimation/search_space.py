@@ -115,14 +115,14 @@ class SearchSpace:
 
     @cached_property
     def scan_beams(self) -> NDArray[np.float32]:
-        """Unit beams on the display grid and then beyond the view: (bins, 2 sensors, azimuths).
+        """Unit beams on the display grid and then beyond the view: (bins, sensors, 2, azimuths).
 
-        Real and imaginary parts alternate, since a real product takes half the time.
+        Real and imaginary parts lie apart, so that a loop over azimuths vectorises.
         """
         beyond = np.arange(0, 0 if self.sees_all else 181 if self.linear else 360, 2)
         steering = self.array.steering(np.append(self.display_deg, beyond), self.wavenumbers)
         parts = np.stack([steering.real, steering.imag], axis=2, dtype=np.float32)
-        return parts.reshape(len(parts), -1, parts.shape[-1]) / math.sqrt(self.array.sensors)
+        return parts / math.sqrt(self.array.sensors)
 
 
 @lru_cache(maxsize=8)

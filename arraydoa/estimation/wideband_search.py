@@ -22,6 +22,8 @@ _STIFFNESS = 30.0
 # It suits a fit that leaves this share of the sound, as in a room, and shrinks with what is left.
 _ROOM_LEFT = 0.04
 _LEAST_LEFT = 4e-4
+# It does no harm while it leaves every source this much of its amplitude.
+_HARMLESS_RIDGE = 0.92
 _CLOSEST_BEAMWIDTHS = 0.3
 _PRECISION = 1e-4
 # Bounds on the squared penalty, relative to the strongest beam: candidates reach 7 to 18 dB down.
@@ -53,7 +55,7 @@ class WidebandSearch:
         self._Y *= 1 / math.sqrt(total)
         self._entry_noise = noise / (data.snapshots * total)
         self.strictness = 10 ** (-settings.sensitivity_db / 10)
-        self._test = PresenceTest(space, data, self.strictness)
+        self._test = PresenceTest(space, data)
         self.fitter = Fitter(
             space, data.wavenumbers, self._Y, _STIFFNESS, _CLOSEST_BEAMWIDTHS, _PRECISION
         )
@@ -140,6 +142,9 @@ class WidebandSearch:
         """The ridge pushes sources apart where their beams overlap. Clean sound needs less."""
         if fit.size < 2:
             return fit
+        kept = _STIFFNESS * fit.products.diagonal(0, 1, 2)[:, : fit.size].real.T
+        if np.vecdot(fit.band_shares, kept).min() > _HARMLESS_RIDGE:
+            return fit
         energies = np.abs(self.fitter.amplitudes(fit)) ** 2
         left = max(fit.misfit - float(energies.sum()) / _STIFFNESS, _LEAST_LEFT)
         stiffness = _STIFFNESS * _ROOM_LEFT / left
@@ -169,8 +174,7 @@ class WidebandSearch:
         """The share of the last steering vector that is its own, over the bands where it sounds."""
         steering = steering_rows(self._space, self.fitter.wavenumbers, fit.directions)
         gains = nulled_beam(steering, fit.size - 1, self._space.diffuse_coherence)[2]
-        energies = (np.abs(self.fitter.amplitudes(fit)[:, :, -1]) ** 2).sum(axis=1) + 1e-100
-        return float(gains @ energies / energies.sum())
+        return float(gains @ fit.band_shares[-1])
 
     def _sparse_peaks(self, depth: float) -> SparsePeaks:
         ranked = np.sort(self.beam_shares)

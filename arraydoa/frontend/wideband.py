@@ -93,27 +93,28 @@ class WidebandFrontend:
         frequency_hz = np.arange(len(bands.band_of_bin)) * bands.bin_hz
         across = frequency_hz * array.aperture / array.sound_speed_m_s
         self._trust = np.maximum(across / _FLAT_WAVELENGTHS, 1) ** -_DISTRUST_EXPONENT
-        self._corrections = np.ones((len(frequency_hz), array.sensors), np.complex128)
+        used = np.flatnonzero(bands.band_of_bin >= 0)
+        self._used, self._energies = slice(used[0], used[-1] + 1), np.zeros(2)
+        self._corrections = np.zeros((array.sensors, used[-1] + 2), np.complex128)
+        self._corrections[:, used] = 1
         if calibration is not None:
-            self._corrections /= calibration.response(frequency_hz)
+            self._corrections[:, used] /= calibration.response(frequency_hz[used]).T
         self._spectra = np.empty((_FRAMES_AT_ONCE, array.sensors, len(frequency_hz)), np.complex128)
         # A band may get the cells of one more bin on either side.
         room = _FRAMES_AT_ONCE * (np.bincount(bands.band_of_bin + 1)[1:].max() + 2) + 1
         self._cells = np.empty((len(self.wavenumbers), 2 * array.sensors + 1, room))
-        used = np.flatnonzero(bands.band_of_bin >= 0)
-        self._used, self._energies = slice(used[0], used[-1] + 1), np.zeros(2)
         self.forget()
 
     def forget(self) -> None:
         """The next samples do not follow the last."""
         self._unframed = np.empty((self._sensors, 0))
-        self._peaks = np.full(len(self._corrections), -1.0)
+        self._peaks = np.full(len(self._trust), -1.0)
 
     @property
     def misses_the_sound(self) -> bool:
         """Whether nearly all that was heard lay above the band, and was not just white noise."""
         within, above = self._energies
-        widths = (len(self._corrections) - self._used.stop) / (self._used.stop - self._used.start)
+        widths = (len(self._trust) - self._used.stop) / (self._used.stop - self._used.start)
         return bool(above > max(10, 3 * widths) * within)
 
     def empty_totals(self) -> BandTotals:

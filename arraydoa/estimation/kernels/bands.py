@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraydoa.compiling import kernel
 from arraydoa.ndarrays import Complexes, Reals
@@ -108,3 +109,22 @@ def nulled_beam(steering: Complexes, source: int, matrices: Complexes) -> Reals:
                 caught += (basis[i, s].conjugate() * total).real
         result[0, f], result[1, f], result[2, f] = max(caught, 0.0), max(left, 0.0), gain
     return result
+
+
+@kernel
+def beam_powers(Y: Complexes, beams: NDArray[np.float32]) -> NDArray[np.float32]:
+    """What each of the (bands, sensors, 2, azimuths) beams collects from all of Y."""
+    bands, sensors, _, azimuths = beams.shape
+    powers = np.zeros(azimuths, np.float32)
+    real, imag = np.zeros(azimuths, np.float32), np.zeros(azimuths, np.float32)
+    for f in range(bands):
+        for column in range(Y.shape[1]):
+            for s in range(sensors):
+                a, b = np.float32(Y[f, column, s].real), np.float32(Y[f, column, s].imag)
+                for j in range(azimuths):
+                    real[j] += a * beams[f, s, 0, j] + b * beams[f, s, 1, j]
+                    imag[j] += b * beams[f, s, 0, j] - a * beams[f, s, 1, j]
+            for j in range(azimuths):
+                powers[j] += real[j] * real[j] + imag[j] * imag[j]
+                real[j] = imag[j] = 0
+    return powers

@@ -30,30 +30,32 @@ def file_cells(
 
     Args:
         spectra: (frames, sensors, bins), of frames with no window.
-        corrections: (bins, sensors), the factors that undo the sensors' errors.
+        corrections: (sensors, bins), the factors that undo the sensors' errors; 0 if unused.
         trust: (bins,), a factor on all but the loud weight, so that a high sound alone is heard.
         peaks: (bins,), the decaying peak of each bin's past power; negative if it has no past.
         sums: (3, bands), running sums of the weights, their squares, and weight times frequency.
         cells: (bands, 2 sensors + 1, room): real parts, imaginary parts, and weight over power.
         counts: (bands,), how much of that room is in use.
     """
-    frames, sensors, bins = spectra.shape
-    frame = np.empty((bins, sensors), np.complex128)
+    frames, sensors, bins = len(spectra), len(corrections), corrections.shape[1]
+    real, imag = np.empty((sensors, bins)), np.empty((sensors, bins))
     powers, drifts = np.empty(bins), np.empty(bins)
     for t in range(frames):
-        frame_power = 0.0
-        for k in range(1, bins - 1):
-            power = drift = 0.0
+        for k in range(bins):
+            powers[k] = drifts[k] = 0.0
+        for s in range(sensors):
             # Neighbouring bins give the transforms under a Hann window and under its derivative.
-            for s in range(sensors if band_of_bin[k] >= 0 else 0):
-                below, above = spectra[t, s, k - 1], spectra[t, s, k + 1]
-                cell = (spectra[t, s, k] + spectra[t, s, k] - below - above) * corrections[k, s]
-                slope = (below - above) * corrections[k, s]
-                frame[k, s] = cell
-                power += cell.real * cell.real + cell.imag * cell.imag
-                drift += cell.real * slope.real + cell.imag * slope.imag
-            powers[k], drifts[k] = power, drift
-            frame_power += power
+            for below_k in range(bins - 2):
+                k = below_k + 1
+                below, above = spectra[t, s, below_k], spectra[t, s, k + 1]
+                cell = (spectra[t, s, k] + spectra[t, s, k] - below - above) * corrections[s, k]
+                slope = (below - above) * corrections[s, k]
+                real[s, k], imag[s, k] = cell.real, cell.imag
+                powers[k] += cell.real * cell.real + cell.imag * cell.imag
+                drifts[k] += cell.real * slope.real + cell.imag * slope.imag
+        frame_power = 0.0
+        for k in range(bins):
+            frame_power += powers[k]
         for k in range(1, bins - 1):
             power = powers[k]
             past = peaks[k] * decay if peaks[k] >= 0 else power
@@ -77,8 +79,8 @@ def file_cells(
             counts[band] += 1
             cells[band, 2 * sensors, slot] = weight / power
             for s in range(sensors):
-                cells[band, s, slot] = frame[k, s].real
-                cells[band, sensors + s, slot] = frame[k, s].imag
+                cells[band, s, slot] = real[s, k]
+                cells[band, sensors + s, slot] = imag[s, k]
 
 
 @kernel
