@@ -39,11 +39,15 @@ class Fit:
         return self.directions[0].tolist()
 
     @cached_property
+    def band_energies(self) -> Reals:
+        """(sources, bins), the squared amplitudes over the squared stiffness."""
+        amplitudes = self.products[:, -self.columns :, : self.size].transpose(2, 0, 1)
+        return np.vecdot(amplitudes, amplitudes).real + 1e-200
+
+    @cached_property
     def band_shares(self) -> Reals:
         """(sources, bins), how each source's energy is spread."""
-        amplitudes = self.products[:, -self.columns :, : self.size].transpose(2, 0, 1)
-        energies = np.vecdot(amplitudes, amplitudes).real + 1e-200
-        return energies / energies.sum(axis=1, keepdims=True)
+        return self.band_energies / self.band_energies.sum(axis=1, keepdims=True)
 
 
 NO_SOURCES = Fit(np.empty((2, 0)), 1.0, np.empty(0), np.empty((0, 0, 0), complex), 0)

@@ -23,7 +23,7 @@ _STIFFNESS = 30.0
 _ROOM_LEFT = 0.04
 _LEAST_LEFT = 4e-4
 # It does no harm while it leaves every source this much of its amplitude.
-_HARMLESS_RIDGE = 0.92
+_HARMLESS_RIDGE = 0.95
 _CLOSEST_BEAMWIDTHS = 0.3
 _PRECISION = 1e-4
 # Bounds on the squared penalty, relative to the strongest beam: candidates reach 7 to 18 dB down.
@@ -145,8 +145,7 @@ class WidebandSearch:
         kept = _STIFFNESS * fit.products.diagonal(0, 1, 2)[:, : fit.size].real.T
         if np.vecdot(fit.band_shares, kept).min() > _HARMLESS_RIDGE:
             return fit
-        energies = np.abs(self.fitter.amplitudes(fit)) ** 2
-        left = max(fit.misfit - float(energies.sum()) / _STIFFNESS, _LEAST_LEFT)
+        left = max(fit.misfit - float(fit.band_energies.sum()) * _STIFFNESS, _LEAST_LEFT)
         stiffness = _STIFFNESS * _ROOM_LEFT / left
         if stiffness < 2 * _STIFFNESS:
             return fit

@@ -32,6 +32,8 @@ _LOUD_WEIGHT = 0.1
 # third of a cycle. Higher bins would show it as several sources, so they count for less and less.
 _FLAT_WAVELENGTHS = 5.0
 _DISTRUST_EXPONENT = 4
+# That is eased while the lower bins hold no sound, for longer than a talker's hiss lasts.
+_SPECTRUM_MEMORY_S = 1.0
 # Overlapping Hann frames are correlated: two are worth about one independent snapshot.
 _FRAMES_PER_SNAPSHOT = 2.0
 # Mean square of a sample, per squared cell and squared frame length: both signs of frequency,
@@ -108,6 +110,7 @@ class WidebandFrontend:
     def forget(self) -> None:
         """The next samples do not follow the last."""
         self._unframed = np.empty((self._sensors, 0))
+        self._heard = np.zeros(2)
         self._peaks = np.full(len(self._trust), -1.0)
 
     @property
@@ -149,6 +152,8 @@ class WidebandFrontend:
                 _ONSET_EXPONENT,
                 _STEADY_WEIGHT,
                 _LOUD_WEIGHT,
+                math.exp(-self.hop_s / _SPECTRUM_MEMORY_S),
+                self._heard,
                 self._peaks,
                 totals.sums,
                 self._cells,

@@ -21,6 +21,8 @@ def file_cells(
     onset_exponent: int,
     steady_weight: float,
     loud_weight: float,
+    memory: float,
+    heard: Reals,
     peaks: Reals,
     sums: Reals,
     cells: Reals,
@@ -31,7 +33,9 @@ def file_cells(
     Args:
         spectra: (frames, sensors, bins), of frames with no window.
         corrections: (sensors, bins), the factors that undo the sensors' errors; 0 if unused.
-        trust: (bins,), a factor on all but the loud weight, so that a high sound alone is heard.
+        trust: (bins,), a factor on all but the loud weight. It is taken relative to its mean over
+            the sound heard, so that a high sound alone still counts in full.
+        heard: (2,), the sums of past power times trust and of past power, kept by `memory`.
         peaks: (bins,), the decaying peak of each bin's past power; negative if it has no past.
         sums: (3, bands), running sums of the weights, their squares, and weight times frequency.
         cells: (bands, 2 sensors + 1, room): real parts, imaginary parts, and weight over power.
@@ -53,9 +57,12 @@ def file_cells(
                 real[s, k], imag[s, k] = cell.real, cell.imag
                 powers[k] += cell.real * cell.real + cell.imag * cell.imag
                 drifts[k] += cell.real * slope.real + cell.imag * slope.imag
-        frame_power = 0.0
+        frame_power = trusted_power = 0.0
         for k in range(bins):
             frame_power += powers[k]
+            trusted_power += trust[k] * powers[k]
+        heard[0], heard[1] = memory * heard[0] + trusted_power, memory * heard[1] + frame_power
+        boost = heard[1] / (heard[0] + 1e-300)
         for k in range(1, bins - 1):
             power = powers[k]
             past = peaks[k] * decay if peaks[k] >= 0 else power
@@ -68,10 +75,11 @@ def file_cells(
             band = band_of_bin[min(max(math.floor(frequency + 0.5), k - 1), k + 1)]
             if band < 0:
                 continue
-            weight = trust[k] * steady_weight + loud_weight * power / frame_power
+            trusted = min(trust[k] * boost, 1.0)
+            weight = trusted * steady_weight + loud_weight * power / frame_power
             weight *= power / peaks[k]
             if power > past:
-                weight += trust[k] * (1 - past / power) ** onset_exponent
+                weight += trusted * (1 - past / power) ** onset_exponent
             sums[0, band] += weight
             sums[1, band] += weight * weight
             sums[2, band] += weight * frequency
