@@ -81,7 +81,7 @@ class _Announcer(event.Listener):
         afterwards = "Later runs start at once."
         if _cache_folder() is None:
             afterwards = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
-        print(f"Compiling the solver, for about 20 s. {afterwards}", file=sys.stderr, flush=True)
+        print(f"Compiling the solver, for 20 to 30 s. {afterwards}", file=sys.stderr, flush=True)
 
     def on_end(self, compiling: event.Event) -> None:
         pass
