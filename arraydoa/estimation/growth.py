@@ -25,12 +25,12 @@ _OCTAVE_DOMINANCE = 0.75
 # To a planar array a steep wave looks a little like every other, so it can fit two sources better
 # than either. A fit above 60 degrees is therefore also tried with the candidates below 41.
 _STEEP_REACH = 0.5
+_LEVEL_REACH = 0.75
 # Unequal microphones, a curved wave and an early echo all pose as a second source, but with the
 # first one's waveform. So one that is near or weak needs this share of a waveform of its own.
 _LEAST_INDEPENDENCE = 0.3
 # In a band where the other has less than this share of its power, it is no copy of that other.
 _TOO_WEAK_TO_COPY = 0.03
-_LEVEL_REACH = 0.75
 
 
 class Growth(NamedTuple):

@@ -1,7 +1,6 @@
 """Whether a direction in audio holds a source, or only its share of noise and reverberation."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from arraydoa.estimation.kernels.bands import nulled_beam
 from arraydoa.estimation.kernels.presence import weigh_evidence
 from arraydoa.estimation.readout import steering_rows
 from arraydoa.estimation.search_space import SearchSpace
-from arraydoa.ndarrays import Indices, Reals
+from arraydoa.ndarrays import Reals
 
 # What a source needs: standard deviations above noise, and a share of the sound.
 SIGNIFICANCE = 4.0
@@ -48,7 +47,6 @@ class PresenceTest:
         self._space, self._data = space, data
         self._weights: Reals = data.matrices.trace(0, 1, 2).real
         self.weight = float(self._weights.sum())
-        self._ranges = _band_ranges(space)
 
     def of_last(self, directions: Reals) -> Presence:
         """Test the last direction on what the others leave."""
@@ -58,7 +56,7 @@ class PresenceTest:
         beam = nulled_beam(steering, last, data.matrices)
         diffuse = nulled_beam(steering, last, self._space.diffuse_coherence)
         ratios, (excess, variance) = weigh_evidence(
-            beam, diffuse, self._weights, data.snapshots, sensors - last, self._ranges
+            beam, diffuse, self._weights, data.snapshots, sensors - last, self._space.band_ranges
         )
         significance, share, dominance, diffuse_share = ratios[:, 0].tolist()
         doubt = _DIFFUSE_DOUBT * diffuse_share
@@ -75,14 +73,3 @@ class PresenceTest:
             ratios[:3, 1:],
             excess > _TONE_EXCESS,
         )
-
-
-@lru_cache(maxsize=8)
-def _band_ranges(space: SearchSpace) -> Indices:
-    """All the bands, and then octaves that start a quarter of an octave apart."""
-    wavenumbers = space.wavenumbers
-    tops = wavenumbers[-1] / 2 ** np.arange(
-        0, math.log2(wavenumbers[-1] / wavenumbers[0]) - 0.9, 0.25
-    )
-    firsts, ends = np.searchsorted(wavenumbers, [tops / 2, tops], "right")
-    return np.array([[0, *firsts], [len(wavenumbers), *ends]])

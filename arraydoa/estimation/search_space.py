@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from arraydoa.errors import warn
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.geometry.dictionary import coordinate_limits, even_grid, slope_norm, stacked_atoms
-from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.ndarrays import Complexes, Indices, Reals
 
 # The paper's r. At a cell's edge the linear model then misses by 4 % of the amplitude.
 _CELL_RADIUS = 0.25
@@ -106,6 +106,15 @@ class SearchSpace:
         """(bins, sensors, sensors), of sound that comes equally from everywhere."""
         phases = np.multiply.outer(self.wavenumbers, self.array.distances)
         return np.sinc(phases / np.pi).astype(np.complex128)
+
+    @cached_property
+    def band_ranges(self) -> Indices:
+        """(2, ranges), as starts and ends: all bins, then octaves a quarter of an octave apart."""
+        wavenumbers = self.wavenumbers
+        octaves = math.log2(wavenumbers[-1] / wavenumbers[0])
+        tops = wavenumbers[-1] / 2 ** np.arange(0, octaves - 0.9, 0.25)
+        firsts, ends = np.searchsorted(wavenumbers, [tops / 2, tops], "right")
+        return np.array([[0, *firsts], [len(wavenumbers), *ends]])
 
     @cached_property
     def display_deg(self) -> Reals:

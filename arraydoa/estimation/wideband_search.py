@@ -129,7 +129,7 @@ class WidebandSearch:
             return fit
         direct, echo = pair.coordinates
         presence = self._test.of_last(pair.directions)
-        direct_power, echo_power = (np.abs(fitter.amplitudes(pair)) ** 2).sum(axis=(0, 1))
+        direct_power, echo_power = pair.band_energies.sum(axis=1)
         heard = presence.significance > SIGNIFICANCE and presence.share > LEAST_SHARE
         inside = -0.1 * direct**2 < echo * direct < direct**2
         apart = abs(direct - echo) > _ECHO_GAP_BEAMWIDTHS * beamwidth
