@@ -19,15 +19,15 @@ _HOMES = {
     "SimulatedStream": "inputs.simulation.stream",
     "Source": "records",
     "ULA": "geometry.arrays",
-    "aic_count": "estimation.order",
+    "aic_count": "estimation.snapshots.order",
     "analyze": "pipeline.offline",
     "array_dictionary": "geometry.dictionary",
     "deterministic_crb_deg": "estimation.bounds",
-    "estimate": "estimation.estimate",
-    "estimate_from_covariance": "estimation.estimate",
+    "estimate": "estimation.snapshots.estimate",
+    "estimate_from_covariance": "estimation.snapshots.estimate",
     "load_scene": "config.scene",
     "load_setup": "config.loading",
-    "mdl_count": "estimation.order",
+    "mdl_count": "estimation.snapshots.order",
     "pbpdn": "sparse.pbpdn",
     "separate": "separation.separator",
     "stochastic_crb_deg": "estimation.bounds",
@@ -46,10 +46,12 @@ if TYPE_CHECKING:
     from arraydoa.errors import ArraydoaWarning as ArraydoaWarning
     from arraydoa.estimation.bounds import deterministic_crb_deg as deterministic_crb_deg
     from arraydoa.estimation.bounds import stochastic_crb_deg as stochastic_crb_deg
-    from arraydoa.estimation.estimate import estimate as estimate
-    from arraydoa.estimation.estimate import estimate_from_covariance as estimate_from_covariance
-    from arraydoa.estimation.order import aic_count as aic_count
-    from arraydoa.estimation.order import mdl_count as mdl_count
+    from arraydoa.estimation.snapshots.estimate import estimate as estimate
+    from arraydoa.estimation.snapshots.estimate import (
+        estimate_from_covariance as estimate_from_covariance,
+    )
+    from arraydoa.estimation.snapshots.order import aic_count as aic_count
+    from arraydoa.estimation.snapshots.order import mdl_count as mdl_count
     from arraydoa.geometry.arrays import ULA as ULA
     from arraydoa.geometry.arrays import LinearArray as LinearArray
     from arraydoa.geometry.arrays import PlanarArray as PlanarArray

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -27,7 +28,7 @@ _OPTIONS = {
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     dispatcher: Any = numba.njit(function, **_OPTIONS)  # type: ignore[call-overload]
-    folder = _cache_folder()
+    folder = _cache_folder(function.__module__)
     if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         config: Any = numba.config
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
@@ -44,15 +45,20 @@ def subroutine(function: Function) -> Function:
 
 
 @cache
-def _cache_folder() -> Path | None:
-    """A writable folder outside the installation, named after the source of all kernels.
+def _source_digest(module: str) -> str:
+    """Of a module of kernels, and of those that it imports."""
+    source = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    imported = re.findall(r"^from (arraydoa\S*\.kernels\.\w+)", source.decode(), re.MULTILINE)
+    return hashlib.sha256(source + "".join(map(_source_digest, imported)).encode()).hexdigest()
+
+
+@cache
+def _cache_folder(module: str) -> Path | None:
+    """A writable folder outside the installation, named after all the source behind a module.
 
     Numba would miss a change to a subroutine in another file, and load stale code.
     """
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*/kernels/*.py")):
-        digest.update(source.read_bytes())
-    name = f"kernels-{digest.hexdigest()[:16]}"
+    name = f"kernels-{_source_digest(module)[:16]}"
     for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("arraydoa")):
         if root and _is_writable(Path(root, name)):
             return Path(root, name)
@@ -79,7 +85,7 @@ class _Announcer(event.Listener):
             return
         self.announced = True
         afterwards = "Later runs start at once."
-        if _cache_folder() is None:
+        if _cache_folder(module) is None:
             afterwards = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
         print(f"Compiling the solver, for 20 to 30 s. {afterwards}", file=sys.stderr, flush=True)
 

@@ -1,9 +1,13 @@
 """The immutable results that pass from the analysis to outputs and the window."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+Kind = Literal["audio", "snapshots"]
+"""Real wideband samples, or complex ones about a carrier."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,12 +16,22 @@ class Source:
 
     Attributes:
         azimuth_deg: Counter-clockwise from +x; 0 to 180 for a linear array, else 0 to 360.
-        std_deg: Standard error of the azimuth. It leaves out the bias that a room adds.
+        std_deg: Standard error of the azimuth, with what the room and the array add to it.
         power_db: Mean square at one sensor, in dB relative to a sample value of 1.
         broadside_deg: 90 - azimuth for a linear array, else None.
         track: The identity, counted from 1, or None where nothing is tracked.
         ambiguous: Spatial aliasing lets another direction fit as well as this one.
         held: The track was not heard in this block, and its direction is predicted.
+        place: The row of the summary that a track belongs to, counted from 1. A source that
+            returns after a pause gets a new track and its old place.
+        elevation_deg: Up from the x-y plane. None for a linear array.
+        elevation_std_deg: Its standard error.
+        distance_m: From the array's centre, only where the wave's curvature is measurable.
+        distance_std_m: Its standard error.
+        apparent_speed_m_s: Of the wave across a planar array.
+        frequency_offset_hz: From the carrier, for IQ captures.
+        heard_s: In a summary, how long the source was heard.
+        moving: In a summary, the source moved; its direction is where it was last heard.
     """
 
     azimuth_deg: float
@@ -27,6 +41,15 @@ class Source:
     track: int | None = None
     ambiguous: bool = False
     held: bool = False
+    place: int | None = None
+    elevation_deg: float | None = None
+    elevation_std_deg: float | None = None
+    distance_m: float | None = None
+    distance_std_m: float | None = None
+    apparent_speed_m_s: float | None = None
+    frequency_offset_hz: float | None = None
+    heard_s: float | None = None
+    moving: bool = False
 
 
 @dataclass(frozen=True, slots=True, eq=False)

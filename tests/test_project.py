@@ -1,7 +1,6 @@
 """The manual's examples and links, the packaging, and the direction of imports."""
 
 import ast
-import configparser
 import doctest
 import importlib
 import re
@@ -24,6 +23,7 @@ MAY_IMPORT = {
     "frontend": {"geometry"},
     "tracking": {"geometry"},
     # The simulator takes a validated scene, and states its sensor errors as a calibration.
+    "config": {"geometry", "frontend", "tracking", "estimation"},
     "inputs": {"geometry", "config", "frontend"},
 }
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -80,12 +80,9 @@ def test_every_public_name_loads_and_is_in_the_manual():
         assert getattr(arraydoa, name) and re.search(rf"\b{name}\b", manual), name
 
 
-def test_every_package_is_installed():
-    settings = configparser.ConfigParser()
-    settings.read(ROOT / "setup.cfg")
-    listed = set(settings["options"]["packages"].split())
-    found = set(map(module_name, PACKAGE.rglob("__init__.py")))
-    assert listed == found | {"arraydoa._configs", "arraydoa._recordings"}
+def test_every_folder_of_code_is_a_package():
+    for path in PACKAGE.rglob("*.py"):
+        assert (path.parent / "__init__.py").exists(), path
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)

@@ -19,9 +19,9 @@ from arraydoa.cli.read_options import read_options
 from arraydoa.cli.setup_options import SetupRequest, setup_options
 from arraydoa.inputs.files import ReadOptions
 from arraydoa.inputs.mono import mono_infos
+from arraydoa.outputs.files.records import write_stdout
 from arraydoa.outputs.formats import Fields, to_json
-from arraydoa.outputs.record_files import write_stdout
-from arraydoa.outputs.table import format_result
+from arraydoa.outputs.views.table import format_result
 from arraydoa.pipeline.batch.job import Job, Process, analyse, process_whole
 from arraydoa.pipeline.batch.plan import Plan, make_plan
 from arraydoa.pipeline.batch.recordings import find_recordings

@@ -15,7 +15,7 @@ from arraydoa.diagnosis.measurement import Measurement, measure
 from arraydoa.diagnosis.mending import calibrated
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.files import ReadOptions, companion_files, open_recording
-from arraydoa.outputs.files import refuse_overwriting, replacing
+from arraydoa.outputs.files.safety import refuse_overwriting, replacing
 
 
 @click.command("calibrate", short_help="Measure the sensors' errors from known directions.")

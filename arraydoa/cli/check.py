@@ -14,7 +14,7 @@ from arraydoa.diagnosis.mending import mended
 from arraydoa.diagnosis.report import report
 from arraydoa.inputs.files import ReadOptions, companion_files, open_recording
 from arraydoa.inputs.stream import Stream
-from arraydoa.outputs.files import refuse_overwriting, replacing
+from arraydoa.outputs.files.safety import refuse_overwriting, replacing
 
 EXIT_FAULTS = 3
 _LISTENING_S = 5.0

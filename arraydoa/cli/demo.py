@@ -15,7 +15,7 @@ def command(no_gui: bool) -> None:
     from arraydoa.config.loading import load_setup
     from arraydoa.inputs.files import open_recording
     from arraydoa.inputs.simulation.truth import read_truth
-    from arraydoa.outputs.ledger import Ledger
+    from arraydoa.outputs.views.ledger import Ledger
 
     recording = bundled_folder("recordings") / "two_talkers.flac"
     setup = load_setup(bundled_folder("configs") / "scenes" / "two_talkers.yaml")

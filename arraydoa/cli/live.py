@@ -16,11 +16,11 @@ from arraydoa.cli.output_options import output_options
 from arraydoa.cli.setup_options import Number, SetupRequest, setup_options
 from arraydoa.config.setup import Setup
 from arraydoa.inputs.stream import Stream
-from arraydoa.outputs.files import refuse_overwriting
-from arraydoa.outputs.ledger import Ledger, Truth
-from arraydoa.outputs.recorder import Recorder
+from arraydoa.outputs.files.recorder import Recorder
+from arraydoa.outputs.files.safety import refuse_overwriting
+from arraydoa.outputs.views.ledger import Ledger, Truth
 from arraydoa.pipeline.drive import Listener
-from arraydoa.pipeline.live_run import LiveRun, Pace
+from arraydoa.pipeline.live.run import LiveRun, Pace
 from arraydoa.pipeline.output_request import OutputRequest
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.outputs import odas
-from arraydoa.outputs.links import Address
+from arraydoa.outputs.sockets import odas
+from arraydoa.outputs.sockets.links import Address
 from arraydoa.pipeline.output_request import OutputRequest
 from arraydoa.separation.beamformers import BEAMFORMERS
 

@@ -6,7 +6,7 @@ import click
 
 from arraydoa.config.presets import find_preset, preset_advice, presets, starter_text
 from arraydoa.errors import ArraydoaError
-from arraydoa.outputs.files import replacing
+from arraydoa.outputs.files.safety import replacing
 
 
 @click.command("presets", short_help="List the known arrays, or write a starter file.")

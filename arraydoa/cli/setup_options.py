@@ -16,8 +16,8 @@ from arraydoa.config.schema import AnalysisSection, SetupDocument
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.stream import StreamInfo
-from arraydoa.inputs.text import parse_number, plain
 from arraydoa.limits import MAX_INPUT_CHANNELS
+from arraydoa.text import parse_number, plain
 
 Command = Callable[..., Any]
 

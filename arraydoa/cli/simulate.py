@@ -97,7 +97,7 @@ def _to_file(scene: "Scene", out: Path, bits: int, inputs: list[Path]) -> None:
     from arraydoa.inputs.simulation.saving import check_format, save_samples
     from arraydoa.inputs.simulation.stream import SimulatedStream
     from arraydoa.inputs.simulation.truth import truth_path, write_truth
-    from arraydoa.outputs.files import refuse_overwriting, replacing
+    from arraydoa.outputs.files.safety import refuse_overwriting, replacing
 
     stream = SimulatedStream(scene)
     check_format(out, stream.info, bits)

@@ -13,13 +13,13 @@ from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.gui.display import display_is_named, window_obstacle
 from arraydoa.inputs.stream import Stream
-from arraydoa.outputs.ledger import Truth
+from arraydoa.outputs.views.ledger import Truth
 from arraydoa.pipeline.drive import Listener
-from arraydoa.pipeline.session import Session
+from arraydoa.pipeline.live.session import Session
 from arraydoa.records import Summary
 
 if TYPE_CHECKING:
-    from arraydoa.pipeline.playback import Playback
+    from arraydoa.pipeline.live.playback import Playback
 
 # One Ctrl-C often arrives twice, from the terminal and from a wrapper script.
 _INSIST_AFTER_S = 3.0
@@ -40,8 +40,8 @@ def view_recording(
 def play(
     stream: Stream, setup: Setup, listeners: Sequence[Listener], *, real_time: bool = True
 ) -> "Playback":
+    from arraydoa.pipeline.live.playback import Playback
     from arraydoa.pipeline.pipeline import Pipeline
-    from arraydoa.pipeline.playback import Playback
 
     pipeline = Pipeline.for_stream(setup, stream.info)
     return Playback(stream, pipeline, listeners, real_time=real_time)
@@ -65,7 +65,7 @@ def show_in_window(session: Session, *, truth: Truth | None = None) -> None:
 
 
 def show_in_terminal(session: Session, *, stdout_is_taken: bool = False) -> None:
-    from arraydoa.outputs.terminal import watch
+    from arraydoa.outputs.views.terminal import watch
 
     with session:
         if file := _terminal_for_view(stdout_is_taken):

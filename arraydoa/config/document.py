@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from arraydoa.config.yaml_tree import LineError, Node, parse
 from arraydoa.errors import ArraydoaError
-from arraydoa.inputs.text import decode
 from arraydoa.limits import MAX_CONFIG_BYTES
+from arraydoa.text import decode
 
 Model = TypeVar("Model", bound=BaseModel)
 _TAB_WIDTHS = (4, 2, 8)

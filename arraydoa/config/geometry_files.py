@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from arraydoa.config.document import read_config_text
 from arraydoa.errors import ArraydoaError, warn
-from arraydoa.inputs.text import parse_number
+from arraydoa.text import parse_number
 
 GEOMETRY_SUFFIXES = (".xml", ".cfg")
 # As a share of the array's extent: what rounding leaves of a plane or a line.

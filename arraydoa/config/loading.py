@@ -17,7 +17,7 @@ from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError
 from arraydoa.frontend.bands import aliasing_hz
 from arraydoa.geometry.arrays import SPEED_OF_SOUND_M_S, SensorArray
-from arraydoa.inputs.stream import Kind
+from arraydoa.records import Kind
 
 # Neighbours more than a metre apart in air alias nearly all of audio: the unit has slipped,
 # unless the set-up asks for a band that is low enough.

@@ -21,7 +21,7 @@ from arraydoa.config.scene_sections import (
 from arraydoa.config.schema import SetupDocument
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError
-from arraydoa.inputs.stream import Kind
+from arraydoa.records import Kind
 
 _AUDIO_RATE_HZ = 16000.0
 _AUDIO_RATES_HZ = (4000, 384000)

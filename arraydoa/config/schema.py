@@ -50,6 +50,7 @@ class AnalysisSection(Section):
     refine: bool | None = None
     grid_points: Annotated[int, Field(ge=2, le=MAX_GRID_POINTS)] | None = None
     solver: Literal["compiled", "cvxpy"] | None = None
+    dc: Literal["auto", "keep", "remove"] | None = None
 
     @field_validator("sources", "band_hz", "block_snapshots", "grid_points", mode="wrap")
     @classmethod

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass, field
 from numbers import Integral
+from typing import Any
+
+from numpy.typing import NDArray
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.frontend.calibration import Calibration
@@ -17,13 +20,15 @@ class AnalysisSettings:
     Attributes:
         method: "pbpdn" or the name of a classical method.
         sources: How many there are. In a block of audio it is the most that are reported.
-        band_hz: The frequencies of audio to use.
+        band_hz: The frequencies to use: of audio, or offsets from the carrier of an IQ capture.
         block_s: The time from one record to the next, for audio.
         block_snapshots: The snapshots in one record.
         sensitivity_db: Above 0 finds weaker sources and more false ones.
         refine: Whether to polish the sparse peaks on the exact steering vectors.
         grid_points: The cells across all directions.
         solver: "compiled", or "cvxpy" for the slow reference.
+        dc: What becomes of a constant in IQ samples: "keep", "remove", or "auto", which keeps it
+            if it fits a wave.
     """
 
     method: str = "pbpdn"
@@ -35,16 +40,34 @@ class AnalysisSettings:
     refine: bool = True
     grid_points: int | None = None
     solver: str = "compiled"
+    dc: str = "auto"
 
     def __post_init__(self) -> None:
-        if self.band_hz is not None and not 0 <= self.band_hz[0] < self.band_hz[1] < math.inf:
+        if self.band_hz is not None and not (
+            -math.inf < self.band_hz[0] < self.band_hz[1] < math.inf
+        ):
             raise ArraydoaError(f"band_hz must rise, as in [300, 7000], not {list(self.band_hz)}")
+        if self.dc not in ("auto", "keep", "remove"):
+            raise ArraydoaError(f"dc must be auto, keep or remove, not {self.dc!r}")
         if not 0.01 <= self.block_s <= 60:
             raise ArraydoaError(f"block_s must be from 0.01 to 60 seconds, not {self.block_s}")
         if self.block_snapshots is not None and self.block_snapshots < 1:
             raise ArraydoaError(f"block_snapshots must be 1 or more, not {self.block_snapshots}")
         if not -20 <= self.sensitivity_db <= 20:
             raise ArraydoaError(f"sensitivity_db must be from -20 to 20, not {self.sensitivity_db}")
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseTake:
+    """A recording of the known noise alone.
+
+    Attributes:
+        samples: (frames, sensors), floats or complex numbers in the order of the array's sensors.
+        rate_hz: None if the take does not state it.
+    """
+
+    samples: NDArray[Any]
+    rate_hz: float | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +79,7 @@ class Setup:
             have exactly one channel for each sensor, in order.
         input_channels: How many channels the device or file has, used or not.
         device_rate_hz: The sample rate at which to open the device.
+        noise: A take of the known noise, to be ignored. It is no part of the YAML file.
     """
 
     array: SensorArray
@@ -65,6 +89,7 @@ class Setup:
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     input_channels: int | None = None
     device_rate_hz: float | None = None
+    noise: NoiseTake | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         sensors = self.array.sensors

@@ -14,8 +14,8 @@ from typing import Any
 import yaml
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.inputs.text import parse_number
 from arraydoa.limits import MAX_CONFIG_DEPTH, MAX_CONFIG_VALUES
+from arraydoa.text import parse_number
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _HARMLESS_TAGS = {

@@ -52,6 +52,10 @@ def aliasing_hz(array: SensorArray) -> float:
 def choose_bands(array: SensorArray, rate_hz: float, band_hz: tuple[float, float] | None) -> Bands:
     """Tile the given band, or the one that suits the array."""
     low_hz, high_hz = band_hz or _default_band_hz(array, rate_hz)
+    if low_hz < 0:
+        raise ArraydoaError(
+            f"audio has no negative frequencies; start the band at 0, not {low_hz:g}"
+        )
     if low_hz >= rate_hz / 2:
         raise ArraydoaError(
             f"the band starts at {low_hz:g} Hz, but a rate of {rate_hz:g} Hz holds nothing above "

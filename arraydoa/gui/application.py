@@ -10,8 +10,8 @@ os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"  # whatever other bindings are instal
 
 from arraydoa.gui import theme
 from arraydoa.gui.window import Window
-from arraydoa.outputs.ledger import Truth
-from arraydoa.pipeline.session import Session
+from arraydoa.outputs.views.ledger import Truth
+from arraydoa.pipeline.live.session import Session
 
 _UNSEEN_PLATFORMS = ("offscreen", "minimal")
 

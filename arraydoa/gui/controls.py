@@ -18,8 +18,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from arraydoa.pipeline.playback import Playback
-from arraydoa.pipeline.session import Session
+from arraydoa.pipeline.live.playback import Playback
+from arraydoa.pipeline.live.session import Session
 
 _SLIDER_STEPS = 10_000
 # Long enough for the analysis to have answered, after which a control shows what is in force.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from arraydoa.outputs.ledger import Truth
-from arraydoa.outputs.monitor import MOST_RECORDS_SHOWN
+from arraydoa.outputs.views.ledger import Truth
+from arraydoa.outputs.views.monitor import MOST_RECORDS_SHOWN
 from arraydoa.records import Record, Source, Spectrum
 
 WATERFALL_ROWS = 240

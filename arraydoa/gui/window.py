@@ -20,12 +20,12 @@ from arraydoa.gui.polar import PolarView
 from arraydoa.gui.readout import Readout
 from arraydoa.gui.spectrum import SpectrumPlot
 from arraydoa.gui.timeline import Timeline
-from arraydoa.outputs.files import replacing
-from arraydoa.outputs.ledger import Truth
-from arraydoa.outputs.recorder import SUFFIXES
-from arraydoa.pipeline.live_run import LiveRun
-from arraydoa.pipeline.playback import Playback
-from arraydoa.pipeline.session import Session
+from arraydoa.outputs.files.recorder import SUFFIXES
+from arraydoa.outputs.files.safety import replacing
+from arraydoa.outputs.views.ledger import Truth
+from arraydoa.pipeline.live.playback import Playback
+from arraydoa.pipeline.live.run import LiveRun
+from arraydoa.pipeline.live.session import Session
 
 _REFRESH_MS = 50
 _SLOWEST_REFRESH_MS = 500

@@ -11,7 +11,7 @@ from arraydoa.inputs.readers.base import FileStream, JoinedStream, explained, ra
 from arraydoa.inputs.readers.matrix import Contents, open_matrix
 from arraydoa.inputs.readers.options import ReadOptions
 from arraydoa.inputs.stream import Stream
-from arraydoa.inputs.text import decode
+from arraydoa.text import decode
 
 __all__ = [
     "ReadOptions",

@@ -5,7 +5,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from arraydoa.inputs.stream import Block, Kind, Stream, StreamInfo
+from arraydoa.inputs.stream import Block, Stream, StreamInfo
+from arraydoa.records import Kind
 
 _BLOCK_FRAMES = 16384
 

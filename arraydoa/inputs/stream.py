@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-Kind = Literal["audio", "snapshots"]
+from arraydoa.records import Kind
 
 
 @dataclass(frozen=True, slots=True)

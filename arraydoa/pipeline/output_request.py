@@ -11,12 +11,12 @@ from arraydoa import __version__
 from arraydoa.config.loading import setup_to_dict
 from arraydoa.config.setup import Setup
 from arraydoa.inputs.stream import StreamInfo
-from arraydoa.outputs.files import refuse_overwriting
+from arraydoa.outputs.files.records import RecordWriter, finished_file, growing_file, write_stdout
+from arraydoa.outputs.files.safety import refuse_overwriting
 from arraydoa.outputs.formats import FORMAT_VERSION, Csv, Fields, JsonLines, format_of
-from arraydoa.outputs.links import Address, StdoutLink, TcpLink, UdpLink
-from arraydoa.outputs.odas import OdasTracks
-from arraydoa.outputs.record_files import RecordWriter, finished_file, growing_file, write_stdout
-from arraydoa.outputs.sender import Sender
+from arraydoa.outputs.sockets.links import Address, StdoutLink, TcpLink, UdpLink
+from arraydoa.outputs.sockets.odas import OdasTracks
+from arraydoa.outputs.sockets.sender import Sender
 from arraydoa.pipeline.drive import Listener
 from arraydoa.separation.writer import TrackAudioWriter
 
@@ -103,7 +103,7 @@ class OutputRequest:
         for address in self.odas:
             yield Sender(TcpLink(address, "ODAS"), OdasTracks(), max_age_s=max_age_s)
         for address in self.osc:
-            from arraydoa.outputs.osc import OscBundles
+            from arraydoa.outputs.sockets.osc import OscBundles
 
             yield Sender(UdpLink(address, "OSC"), OscBundles(), max_age_s=max_age_s)
 

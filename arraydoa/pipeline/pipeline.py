@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError
-from arraydoa.estimation.estimate import estimate
+from arraydoa.estimation.snapshots.estimate import estimate
 from arraydoa.geometry.arrays import ULA, SensorArray
-from arraydoa.inputs.stream import Kind, StreamInfo
-from arraydoa.pipeline.analysers import Analyser, AudioAnalyser, SnapshotAnalyser
-from arraydoa.records import Record, Summary
+from arraydoa.inputs.stream import StreamInfo
+from arraydoa.pipeline.analysers.audio import AudioAnalyser
+from arraydoa.pipeline.analysers.base import Analyser
+from arraydoa.pipeline.analysers.snapshots import SnapshotAnalyser
+from arraydoa.records import Kind, Record, Summary
 from arraydoa.tracking.blending import resolution_deg
 from arraydoa.tracking.tracker import Tracker
 

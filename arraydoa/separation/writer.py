@@ -10,8 +10,8 @@ from typing import Self
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.stream import Block, StreamInfo
-from arraydoa.outputs.files import prepare_to_write, replacing, reporting_write_errors
-from arraydoa.outputs.recorder import wav_header
+from arraydoa.outputs.files.recorder import wav_header
+from arraydoa.outputs.files.safety import prepare_to_write, replacing, reporting_write_errors
 from arraydoa.records import Record
 from arraydoa.separation.separator import Separator, TrackSound
 

@@ -3,7 +3,7 @@ import pytest
 
 from arraydoa import ULA, ArraydoaError, LinearArray, PlanarArray
 from arraydoa.estimation.bounds import deterministic_crb_deg, stochastic_crb_deg
-from arraydoa.estimation.order import aic_count, mdl_count
+from arraydoa.estimation.snapshots.order import aic_count, mdl_count
 
 ULA8 = ULA(8, spacing_wavelengths=0.5)
 ARRAYS = [

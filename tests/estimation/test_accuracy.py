@@ -5,9 +5,9 @@ import pytest
 from array_signals import complex_noise, snapshots
 
 from arraydoa import ULA, LinearArray, PlanarArray, estimate
-from arraydoa.estimation import narrowband_search
-from tools.accuracy import SCENES, measure
-from tools.reproduction.scenes import doa_problem
+from arraydoa.estimation.snapshots import search as narrowband_search
+from studies.accuracy import SCENES, measure
+from studies.reproduction.scenes import doa_problem
 
 LINE = ULA(8, spacing_wavelengths=0.5)
 

@@ -7,7 +7,7 @@ from array_signals import RATE_HZ, audio, azimuths, run, snapshots
 
 import arraydoa
 from arraydoa.config.loading import load_setup
-from arraydoa.estimation.even_noise import with_even_noise
+from arraydoa.estimation.snapshots.even_noise import with_even_noise
 
 RADIO = arraydoa.ULA(8, spacing_wavelengths=0.5)
 RADIO_FLAGS = ("--sensors", 8, "--spacing-wavelengths", 0.5)

@@ -5,7 +5,7 @@ import soundfile
 from arraydoa.errors import ArraydoaError
 from arraydoa.inputs.files import open_recording
 from arraydoa.inputs.stream import Block, StreamInfo
-from arraydoa.outputs.recorder import Recorder, wav_header
+from arraydoa.outputs.files.recorder import Recorder, wav_header
 
 AUDIO = StreamInfo("card", "audio", 3, 16000)
 

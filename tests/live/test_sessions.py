@@ -10,11 +10,11 @@ from live_helpers import PATIENCE_S, RATE_HZ, SENSORS, noise_from, wait_until
 from arraydoa.errors import ArraydoaWarning
 from arraydoa.inputs.files import open_recording
 from arraydoa.inputs.stream import Block, Stream, StreamInfo
-from arraydoa.outputs.recorder import Recorder
+from arraydoa.outputs.files.recorder import Recorder
 from arraydoa.pipeline.drive import drive
-from arraydoa.pipeline.live_run import MOST_BACKLOG_S, LiveRun
+from arraydoa.pipeline.live.playback import Playback
+from arraydoa.pipeline.live.run import MOST_BACKLOG_S, LiveRun
 from arraydoa.pipeline.pipeline import Pipeline
-from arraydoa.pipeline.playback import Playback
 
 
 class Collector:

@@ -3,9 +3,9 @@ import pytest
 from rich.console import Console
 
 from arraydoa.inputs.stream import Block, StreamInfo
-from arraydoa.outputs.ledger import MOST_LISTED, Ledger
-from arraydoa.outputs.monitor import Monitor, Status
-from arraydoa.outputs.terminal import Panel
+from arraydoa.outputs.views.ledger import MOST_LISTED, Ledger
+from arraydoa.outputs.views.monitor import Monitor, Status
+from arraydoa.outputs.views.terminal import Panel
 from arraydoa.records import Record, Source
 
 

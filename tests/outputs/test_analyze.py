@@ -12,7 +12,7 @@ from output_samples import RATE_HZ, TcpPeer, analyze, json_lines, plane_wave, wr
 from PIL import Image
 
 from arraydoa import ArraydoaError
-from arraydoa.outputs import history
+from arraydoa.outputs.views import history
 
 
 @pytest.fixture(autouse=True)
@@ -203,7 +203,7 @@ def test_a_run_that_fails_at_its_very_end_leaves_earlier_outputs(monkeypatch, fa
     write_recording(Path("other.wav"), 130, seconds=1.5)
     before = everything()
     assert Path("tracks/track_1.wav") in before
-    monkeypatch.setattr("arraydoa.outputs.plot.draw", fail)
+    monkeypatch.setattr("arraydoa.outputs.views.plot.draw", fail)
     analyze("other.wav", *outputs, status=status)
     assert everything() == before
 

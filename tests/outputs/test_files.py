@@ -5,7 +5,12 @@ from pathlib import Path
 import pytest
 
 from arraydoa import ArraydoaError
-from arraydoa.outputs.files import DiskFullError, refuse_overwriting, remove_drafts, replacing
+from arraydoa.outputs.files.safety import (
+    DiskFullError,
+    refuse_overwriting,
+    remove_drafts,
+    replacing,
+)
 
 
 @pytest.mark.parametrize("way", ["same", "symlink", "hard link", "linked folder", "detour"])

@@ -3,8 +3,8 @@
 import pytest
 from output_samples import record, source
 
-from arraydoa.outputs.history import MAX_RECORDS, History
-from arraydoa.outputs.spans import MAX_TRACKS_KEPT, TrackSpans
+from arraydoa.outputs.views.history import MAX_RECORDS, History
+from arraydoa.outputs.views.spans import MAX_TRACKS_KEPT, TrackSpans
 
 
 def test_a_span_runs_from_first_to_last_heard_and_averages_through_north():

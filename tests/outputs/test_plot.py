@@ -5,8 +5,8 @@ from output_samples import record, source
 
 import arraydoa
 from arraydoa.config.setup import Setup
-from arraydoa.outputs.history import History
-from arraydoa.outputs.plot import draw, save_plot
+from arraydoa.outputs.views.history import History
+from arraydoa.outputs.views.plot import draw, save_plot
 from arraydoa.records import Spectrum, Summary
 
 LINE = arraydoa.ULA(4, spacing_m=0.04)

@@ -11,12 +11,12 @@ from output_samples import TcpPeer, json_lines, record, source, wait_until
 from pythonosc.osc_bundle import OscBundle
 
 from arraydoa import ArraydoaError
-from arraydoa.outputs import sender
 from arraydoa.outputs.formats import JsonLines, record_fields
-from arraydoa.outputs.links import Address, StdoutLink, TcpLink, UdpLink
-from arraydoa.outputs.odas import OdasTracks
-from arraydoa.outputs.osc import OscBundles
-from arraydoa.outputs.sender import Sender
+from arraydoa.outputs.sockets import sender
+from arraydoa.outputs.sockets.links import Address, StdoutLink, TcpLink, UdpLink
+from arraydoa.outputs.sockets.odas import OdasTracks
+from arraydoa.outputs.sockets.osc import OscBundles
+from arraydoa.outputs.sockets.sender import Sender
 
 LINES = JsonLines({"format_version": 1})
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from arraydoa import sparse, theory
-from tools.reproduction.scenes import METHODS, Problem, doa_problem, gaussian_problem
+from studies.reproduction.scenes import METHODS, Problem, doa_problem, gaussian_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:P-BPDN did not converge")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from arraydoa import estimate
-from tools.comparison.scenes import ARRAY, Scene
+from studies.comparison.scenes import ARRAY, Scene
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from arraydoa import ArraydoaError, theory
 from arraydoa.geometry.dictionary import ula_dictionary
-from tools.reproduction.scenes import doa_problem, gaussian_problem
+from studies.reproduction.scenes import doa_problem, gaussian_problem
 
 
 def by_definition(parts, size):

@@ -9,15 +9,15 @@ import soundfile
 from PIL import Image
 
 from arraydoa.config.loading import load_setup
-from tools.comparison import contenders, measured
-from tools.comparison.scenes import ARRAY, Scene
+from studies.comparison import contenders, measured
+from studies.comparison.scenes import ARRAY, Scene
 
 ROOT = Path(__file__).resolve().parents[2]
 
 
 def run_tool(name, out, *options):
     """Runs a tool, and returns its tables by name."""
-    command = [sys.executable, ROOT / "tools" / name, "--out", out, *options]
+    command = [sys.executable, ROOT / "studies" / name, "--out", out, *options]
     done = subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
     assert "100%" in done.stderr

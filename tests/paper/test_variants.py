@@ -4,7 +4,7 @@ import pytest
 
 from arraydoa import ArraydoaError, sparse, theory
 from arraydoa.geometry.dictionary import ula_dictionary
-from tools.reproduction.scenes import METHODS, doa_problem, gaussian_problem
+from studies.reproduction.scenes import METHODS, doa_problem, gaussian_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:P-BPDN did not converge")
 

@@ -31,7 +31,10 @@ def test_the_first_run_says_so_and_the_next_uses_the_cache(tmp_path):
     assert "Compiling" in messages()
     assert messages() == ""
     assert set(package.rglob("*")) == files
-    # Kernels contain each other's code, so a change to any one must renew them all.
+    # Kernels contain each other's code, so a change to one must renew those that import it.
+    with (package / "geometry/kernels/steering.py").open("a") as source:
+        source.write("from arraydoa.sparse.kernels.algebra import squared\n")
+    messages()
     with (package / "sparse/kernels/algebra.py").open("a") as source:
         source.write("# changed\n")
     assert "Compiling" in messages()

@@ -5,7 +5,7 @@ import pytest
 from array_signals import complex_noise
 
 from arraydoa import ArraydoaError, ArraydoaWarning, pbpdn, ula_dictionary
-from tools.reproduction.scenes import doa_problem, gaussian_problem
+from studies.reproduction.scenes import doa_problem, gaussian_problem
 
 both_solvers = pytest.mark.parametrize("solver", ["compiled", "cvxpy"])
 

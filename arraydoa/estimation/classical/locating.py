@@ -12,7 +12,7 @@ from arraydoa.estimation.classical.scan import Scan
 from arraydoa.estimation.classical.smoothing import smooth, usual_smoothing
 from arraydoa.estimation.classical.spectra import SpatialSpectrum
 from arraydoa.estimation.covariances import Covariances
-from arraydoa.estimation.order import mdl_count
+from arraydoa.estimation.snapshots.order import mdl_count
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Complexes, Reals
 

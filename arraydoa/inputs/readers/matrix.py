@@ -22,8 +22,9 @@ from arraydoa.inputs.readers.base import (
 from arraydoa.inputs.readers.covariance import CovarianceStream, is_hermitian
 from arraydoa.inputs.readers.options import ReadOptions
 from arraydoa.inputs.readers.sample_formats import to_full_scale
-from arraydoa.inputs.stream import Kind, StreamInfo
+from arraydoa.inputs.stream import StreamInfo
 from arraydoa.limits import MAX_EXPANSION, MAX_SENSORS
+from arraydoa.records import Kind
 
 Index = tuple[slice, ...]
 RATE_NAMES = ("rate_hz", "fs", "sample_rate", "samplerate", "sample_freq")

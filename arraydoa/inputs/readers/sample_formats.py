@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.inputs.readers.base import Samples
-from arraydoa.inputs.stream import Kind
+from arraydoa.records import Kind
 
 _SYNONYMS = {
     "float": "f32",

@@ -22,9 +22,10 @@ from arraydoa.inputs.readers.base import (
 )
 from arraydoa.inputs.readers.options import ReadOptions
 from arraydoa.inputs.readers.sample_formats import parse_sample_format
-from arraydoa.inputs.stream import Kind, StreamInfo
-from arraydoa.inputs.text import decode
+from arraydoa.inputs.stream import StreamInfo
 from arraydoa.limits import MAX_METADATA_BYTES
+from arraydoa.records import Kind
+from arraydoa.text import decode
 
 # Longer recordings are not read a second time for their checksum.
 _LONGEST_CHECKED_BYTES = 2**26

@@ -24,8 +24,8 @@ from arraydoa.inputs.readers.table_shape import (
     parse_cell,
     split_cells,
 )
-from arraydoa.inputs.text import encoding_of, plain
 from arraydoa.limits import MAX_LINE_CHARACTERS
+from arraydoa.text import encoding_of, plain
 
 _SAMPLED_LINES = 100
 _NUMBERED = re.compile(r"\D+(\d{1,6})\D*")

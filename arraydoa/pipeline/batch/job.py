@@ -12,10 +12,10 @@ from arraydoa.errors import ArraydoaError, ArraydoaWarning
 from arraydoa.frontend.bands import choose_bands
 from arraydoa.inputs.files import ReadOptions, companion_files, open_recording
 from arraydoa.inputs.stream import Stream, StreamInfo
-from arraydoa.outputs.files import DiskFullError, replacing
+from arraydoa.outputs.files.safety import DiskFullError, replacing
 from arraydoa.outputs.formats import Fields, source_fields
-from arraydoa.outputs.history import History
-from arraydoa.outputs.spans import TrackSpans
+from arraydoa.outputs.views.history import History
+from arraydoa.outputs.views.spans import TrackSpans
 from arraydoa.pipeline.drive import Listener, drive
 from arraydoa.pipeline.health import HealthWatch
 from arraydoa.pipeline.output_request import OutputRequest, describe_run
@@ -111,7 +111,7 @@ def analyse(job: Job, process: Process = process_whole) -> Fields:
             bands = choose_bands(setup.array, info.rate_hz, setup.analysis.band_hz)
             result["band_hz"] = [round(limit_hz, 3) for limit_hz in bands.limits_hz]
         if picture is not None:
-            from arraydoa.outputs.plot import save_plot
+            from arraydoa.outputs.views.plot import save_plot
 
             save_plot(picture, result, summary, history, setup)
     return result

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.inputs.files import ReadOptions
-from arraydoa.outputs.files import Inputs
+from arraydoa.outputs.files.safety import Inputs
 from arraydoa.outputs.formats import format_of
 from arraydoa.pipeline.batch.job import Job, SetupSource
 from arraydoa.pipeline.batch.recordings import Recording

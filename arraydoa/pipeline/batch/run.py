@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Protocol
 
-from arraydoa.outputs.files import DiskFullError, prepare_to_write, remove_drafts, replacing
+from arraydoa.outputs.files.safety import DiskFullError, prepare_to_write, remove_drafts, replacing
 from arraydoa.outputs.formats import format_of
 from arraydoa.pipeline.batch.job import Job, Outcome, attempt
 from arraydoa.pipeline.batch.journal import Journal, journal_path

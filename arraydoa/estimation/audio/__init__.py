@@ -1,0 +1,1 @@
+"""Directions from the time-frequency cells of audio."""

@@ -1,0 +1,1 @@
+"""From reduced data to fitted directions: the grid, P-BPDN and the refinement."""

@@ -1,0 +1,1 @@
+"""Directions and their number from narrowband snapshots."""

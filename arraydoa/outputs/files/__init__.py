@@ -1,0 +1,1 @@
+"""Records and samples to files."""
