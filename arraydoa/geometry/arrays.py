@@ -1,19 +1,21 @@
 """Sensor arrays.
 
-Azimuth runs counter-clockwise from +x. A sensor at p sees a source in the direction u with the
-phase exp(+j k p.u), k being the wavenumber: the sensor nearer to the source leads.
+Azimuth runs counter-clockwise from +x, and elevation up from the x-y plane. A sensor at p sees a
+source in the direction u with the phase exp(+j k p.u), k being the wavenumber: the nearer leads.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from arraydoa.errors import ArraydoaError, warn
+from arraydoa.errors import ArraydoaError
+from arraydoa.geometry.directions import Geometry, Span, unit_vectors
+from arraydoa.geometry.shapes import geometry_of
 from arraydoa.limits import MAX_SENSORS
 
 SPEED_OF_SOUND_M_S = 343.0
@@ -21,44 +23,51 @@ SPEED_OF_LIGHT_M_S = 299_792_458.0
 # Between these two carriers, ultrasound in solids and short-wave radio are both common.
 _HIGHEST_AIRBORNE_HZ = 100e3
 _LOWEST_SURELY_RADIO_HZ = 50e6
-# Sensors that leave a line by less than this share of its length cannot tell its two sides apart.
-_FLATNESS = 1e-3
-# Up to this share they barely can, and a source's elevation then blurs its azimuth.
-_NEAR_FLATNESS = 0.03
 
 Unit = Literal["m", "wavelengths"]
 
 
 @dataclass(frozen=True)
 class SensorArray:
-    """Any array in the x-y plane. Make one with `ULA`, `LinearArray` or `PlanarArray`.
+    """Any array. Make one with `ULA`, `LinearArray`, `PlanarArray` or `SpatialArray`.
 
     Attributes:
-        positions: (x, y) of each sensor, in `unit`.
+        positions: (x, y) of each sensor, or (x, y, z) if their heights differ, in `unit`.
         unit: "m" or "wavelengths".
-        field_of_view_deg: Where to look: within [0, 180] for a line, else any span up to 360.
+        field_of_view_deg: The azimuths to look in: one side of a line, else any span up to 360.
         frequency_hz: The carrier of snapshots. Needed only with positions in metres.
         speed_m_s: Of the waves. By default sound in air, or light for a carrier from 50 MHz.
         conjugate: True for receivers whose snapshots have the opposite phase sign.
+        elevation_range_deg: The elevations to look in; all by default. A flat array cannot tell
+            its two sides apart, and reports the one that holds more of the view: by default +z,
+            or +y if it is upright, or else +x. An array on a ceiling needs (-90, 0).
     """
 
-    positions: tuple[tuple[float, float], ...]
+    positions: tuple[tuple[float, ...], ...]
     unit: Unit
     field_of_view_deg: tuple[float, float]
     frequency_hz: float | None = None
     speed_m_s: float | None = None
     conjugate: bool = False
+    elevation_range_deg: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        _check_sensor_count(self.sensors)
+        check_sensor_count(self.sensors)
         if len(set(self.positions)) < self.sensors:
             raise ArraydoaError("two sensors have the same position; give each its own")
-        if not self.is_linear:
-            _refuse_slanted_line(self.centred_positions)
-        _check_field_of_view(self.field_of_view_deg, self.is_linear)
         for name in ("frequency_hz", "speed_m_s"):
             if getattr(self, name) is not None:
-                _check_positive(name, getattr(self, name))
+                check_positive(name, getattr(self, name))
+        if self.elevation_range_deg is not None:
+            low, high = _pair("elevation_range_deg", self.elevation_range_deg, "[0, 60]")
+            if not -90 <= low < high <= 90:
+                raise ArraydoaError(
+                    f"elevation_range_deg [{low:g}, {high:g}] must rise within [-90, 90]; "
+                    "elevation counts up from the x-y plane"
+                )
+            object.__setattr__(self, "elevation_range_deg", (low, high))
+        # The constructors pass None for the default, which depends on the shape.
+        object.__setattr__(self, "field_of_view_deg", self.geometry.view_deg)
 
     @property
     def sensors(self) -> int:
@@ -66,27 +75,45 @@ class SensorArray:
 
     @cached_property
     def centred_positions(self) -> NDArray[np.float64]:
-        """(sensors, 2), about the centroid, which is the phase reference."""
-        centred = np.array(self.positions) - np.mean(self.positions, axis=0)
+        """`positions` about the centroid, which is the phase reference."""
+        return self.xyz[:, : len(self.positions[0])]
+
+    @cached_property
+    def xyz(self) -> NDArray[np.float64]:
+        """(sensors, 3), about the centroid."""
+        centred = np.zeros((self.sensors, 3))
+        centred[:, : len(self.positions[0])] = self.positions - np.mean(self.positions, axis=0)
         centred.setflags(write=False)
         return centred
 
     @cached_property
+    def geometry(self) -> Geometry:
+        """A `Line`, a `Plane` or a `Volume`: what this array can tell of a direction."""
+        view_deg = self.field_of_view_deg
+        if view_deg is not None:
+            view_deg = _pair("field_of_view_deg", view_deg, "[30, 150]")
+        try:
+            wavenumber = self.carrier_wavenumber
+        except ArraydoaError:
+            # Wideband arrays are built for waves about twice as long as their gaps.
+            wavenumber = math.pi / float(np.median(np.sort(self.distances)[:, 1]))
+        return geometry_of(self.xyz, wavenumber, view_deg, self.elevation_range_deg)
+
+    @cached_property
     def is_linear(self) -> bool:
-        width, depth = np.ptp(self.centred_positions, axis=0)
-        return bool(depth <= _FLATNESS * width)
+        return self.geometry.dimensions == 1
 
     @cached_property
     def uniform_spacing(self) -> float | None:
-        """The step in x from each sensor to the next if it is even (negative if x falls)."""
-        steps = np.diff(self.centred_positions[:, 0])
+        """The step from each sensor of a line to the next, if it is even; negative if x falls."""
+        steps = np.diff(self.xyz @ self.geometry.axes[0])
         even = self.is_linear and np.allclose(steps, steps.mean(), rtol=1e-6, atol=0)
         return float(steps.mean()) if even else None
 
     @cached_property
     def distances(self) -> NDArray[np.float64]:
         """(sensors, sensors), in `unit`."""
-        points = self.centred_positions
+        points = self.xyz
         return np.linalg.norm(points[:, None] - points[None], axis=2)
 
     @cached_property
@@ -123,13 +150,31 @@ class SensorArray:
         speed_m_s = self.speed_m_s or _usual_speed_m_s(self.frequency_hz)
         return 2 * math.pi * self.frequency_hz / speed_m_s
 
-    def steering(self, azimuth_deg: ArrayLike, wavenumber: ArrayLike) -> NDArray[np.complex128]:
-        """Responses of modulus 1, shaped (*wavenumber.shape, sensors, azimuths).
+    def apparent_speed_m_s(self, direction: NDArray[np.float64]) -> float | None:
+        """Of a wave across a planar array. None for other shapes, and if no speed is known."""
+        geometry, speed_m_s = self.geometry, self.speed_m_s
+        if speed_m_s is None and self.frequency_hz is not None:
+            speed_m_s = _usual_speed_m_s(self.frequency_hz) if self.unit == "m" else None
+        elif speed_m_s is None and self.unit == "m":
+            speed_m_s = SPEED_OF_SOUND_M_S
+        if geometry.dimensions != 2 or speed_m_s is None:
+            return None
+        return speed_m_s / min(max(math.hypot(*(geometry.axes[:2] @ direction)), 1e-6), 1.0)
 
-        `conjugate` plays no part here: such data are conjugated as they come in.
+    def steering(
+        self,
+        azimuth_deg: ArrayLike,
+        wavenumber: ArrayLike | None = None,
+        *,
+        elevation_deg: ArrayLike = 0.0,
+    ) -> NDArray[np.complex128]:
+        """Responses of modulus 1, shaped (*wavenumber.shape, sensors, directions).
+
+        The wavenumber is the carrier's by default. `conjugate` plays no part here: such data are
+        conjugated as they come in.
         """
-        azimuth_rad = np.radians(np.atleast_1d(azimuth_deg))
-        lead = self.centred_positions @ np.array([np.cos(azimuth_rad), np.sin(azimuth_rad)])
+        lead = self.xyz @ unit_vectors(np.atleast_1d(azimuth_deg), elevation_deg).T
+        wavenumber = self.carrier_wavenumber if wavenumber is None else wavenumber
         return np.exp(1j * np.multiply.outer(wavenumber, lead))
 
 
@@ -148,11 +193,11 @@ def ULA(
     >>> ULA(8, spacing_wavelengths=0.5).aperture
     3.5
     """
-    _check_sensor_count(sensors)
-    spacing, unit = _in_one_unit("spacing", spacing_m, spacing_wavelengths)
+    check_sensor_count(sensors)
+    spacing, unit = in_one_unit("spacing", spacing_m, spacing_wavelengths)
     if spacing.ndim:
         raise ArraydoaError("the spacing is one number; use LinearArray for uneven positions")
-    _check_positive(f"spacing_{unit}", float(spacing))
+    check_positive(f"spacing_{unit}", float(spacing))
     positions = np.arange(sensors) * spacing
     return _build(positions, unit, field_of_view_deg, frequency_hz, speed_m_s, conjugate)
 
@@ -167,13 +212,13 @@ def LinearArray(
     conjugate: bool = False,
 ) -> SensorArray:
     """Sensors at any x values, in the order of their channels."""
-    positions, unit = _in_one_unit("positions", positions_m, positions_wavelengths)
+    positions, unit = in_one_unit("positions", positions_m, positions_wavelengths)
     if positions.ndim != 1:
         raise ArraydoaError("a LinearArray takes x values; use PlanarArray for [x, y] pairs")
     return _build(positions, unit, field_of_view_deg, frequency_hz, speed_m_s, conjugate)
 
 
-def PlanarArray(
+def SpatialArray(
     *,
     positions_m: ArrayLike | None = None,
     positions_wavelengths: ArrayLike | None = None,
@@ -181,36 +226,55 @@ def PlanarArray(
     frequency_hz: float | None = None,
     speed_m_s: float | None = None,
     conjugate: bool = False,
+    elevation_range_deg: tuple[float, float] | None = None,
 ) -> SensorArray:
-    """Sensors at any [x, y] pairs, in the order of their channels."""
-    positions, unit = _in_one_unit("positions", positions_m, positions_wavelengths)
-    if positions.ndim != 2 or positions.shape[1] != 2:
-        raise ArraydoaError(f"positions must be [x, y] pairs, not of shape {positions.shape}")
-    return _build(positions, unit, field_of_view_deg, frequency_hz, speed_m_s, conjugate)
+    """Sensors at any [x, y, z] or [x, y] positions, in the order of their channels.
+
+    >>> SpatialArray(positions_m=[[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]).geometry.dimensions
+    3
+    """
+    positions, unit = in_one_unit("positions", positions_m, positions_wavelengths)
+    if positions.ndim != 2 or positions.shape[1] not in (2, 3):
+        raise ArraydoaError(
+            f"positions must be [x, y] pairs or [x, y, z] triples, not of shape {positions.shape}"
+        )
+    return _build(
+        positions, unit, field_of_view_deg, frequency_hz, speed_m_s, conjugate, elevation_range_deg
+    )
+
+
+PlanarArray = SpatialArray
 
 
 def _build(
     positions: NDArray[np.float64],
     unit: Unit,
-    field_of_view_deg: tuple[float, float] | None,
+    field_of_view_deg: Any,
     frequency_hz: float | None,
     speed_m_s: float | None,
     conjugate: bool,
+    elevation_range_deg: Span | None = None,
 ) -> SensorArray:
-    _check_sensor_count(len(positions))
+    check_sensor_count(len(positions))
     if positions.ndim == 1:
         positions = np.column_stack([positions, np.zeros_like(positions)])
-    width, depth = np.ptp(positions, axis=0)
-    if field_of_view_deg is None:
-        field_of_view_deg = (0, 180 if depth <= _FLATNESS * width else 360)
-    if np.shape(field_of_view_deg) != (2,):
-        raise ArraydoaError("field_of_view_deg must be a pair, such as [30, 150]")
-    view = (float(field_of_view_deg[0]), float(field_of_view_deg[1]))
-    points = tuple((x, y) for x, y in positions.tolist())
-    return SensorArray(points, unit, view, frequency_hz, speed_m_s, conjugate)
+    if not np.ptp(positions[:, 2:], axis=0).any():
+        positions = positions[:, :2]
+    points = tuple(map(tuple, positions.tolist()))
+    return SensorArray(
+        points, unit, field_of_view_deg, frequency_hz, speed_m_s, conjugate, elevation_range_deg
+    )
 
 
-def _in_one_unit(
+def _pair(name: str, values: Any, example: str) -> Span:
+    try:
+        low, high = values
+        return float(low), float(high)
+    except (TypeError, ValueError):
+        raise ArraydoaError(f"{name} must be a pair, such as {example}") from None
+
+
+def in_one_unit(
     name: str, metres: ArrayLike | None, wavelengths: ArrayLike | None
 ) -> tuple[NDArray[np.float64], Unit]:
     if (metres is None) == (wavelengths is None):
@@ -225,41 +289,14 @@ def _in_one_unit(
     return values, unit
 
 
-def _check_sensor_count(sensors: int) -> None:
+def check_sensor_count(sensors: int) -> None:
     if not isinstance(sensors, Integral) or not 2 <= sensors <= MAX_SENSORS:
         raise ArraydoaError(f"an array needs from 2 to {MAX_SENSORS} sensors, not {sensors!r}")
 
 
-def _check_positive(name: str, value: float) -> None:
+def check_positive(name: str, value: float) -> None:
     if not 0 < value < math.inf:
         raise ArraydoaError(f"{name} must be a positive number, not {value}")
-
-
-def _check_field_of_view(view_deg: tuple[float, float], linear: bool) -> None:
-    low, high = view_deg
-    if linear and not 0 <= low < high <= 180:
-        raise ArraydoaError(
-            f"field_of_view_deg [{low:g}, {high:g}] must rise within [0, 180] for a linear array; "
-            "broadside is azimuth 90"
-        )
-    if not (-360 <= low < high <= low + 360 and low < 360):
-        raise ArraydoaError(
-            f"field_of_view_deg [{low:g}, {high:g}] must rise by at most 360; "
-            "write a view through 0 as [-60, 60]"
-        )
-
-
-def _refuse_slanted_line(centred: NDArray[np.float64]) -> None:
-    _, spread, axes = np.linalg.svd(centred, full_matrices=False)
-    if spread[1] <= _FLATNESS * spread[0]:
-        along = centred @ axes[0]
-        values = ", ".join(f"{x:.6g}" for x in (along - along[0]) * np.sign(along[-1] - along[0]))
-        raise ArraydoaError(
-            "the sensors lie on a line that is not the x axis; angles count from the line itself, "
-            f"so give their positions along it: [{values}]"
-        )
-    if spread[1] <= _NEAR_FLATNESS * spread[0]:
-        warn("the sensors lie almost on a line; for sharper angles, give only their x positions")
 
 
 def _usual_speed_m_s(frequency_hz: float) -> float:

@@ -45,7 +45,7 @@ def test_a_and_b_model_the_edge_of_a_cell(array):
         (lambda: ULA(4, spacing_m=0.1).carrier_wavenumber, "frequency_hz"),
         (lambda: ULA(4, spacing_m=0.1, frequency_hz=5e6).carrier_wavenumber, "ultrasound or radio"),
         (lambda: LinearArray(positions_m=[0, 0.1, 0.1]), "same position"),
-        (lambda: PlanarArray(positions_m=[[0, 0], [0, 1], [0, 3]]), r"\[-?0, 1, 3\]"),
+        (lambda: PlanarArray(positions_m=np.eye(3), elevation_range_deg=(0, 120)), "-90, 90"),
         (lambda: ula_dictionary(8, 10**9), "20000 points"),
     ],
 )
