@@ -2,6 +2,11 @@
 
 import warnings
 
+OUT_OF_MEMORY = (
+    "memory ran out; close other programs, or use fewer --jobs, fewer --grid-points "
+    "or a narrower --band"
+)
+
 
 class ArraydoaError(ValueError):
     """Bad input or a failed device. The message names the cause and the fix."""

@@ -23,3 +23,5 @@ MAX_LOADED_BYTES = 2**31
 MAX_UNPACKED_BYTES = 2**34
 MAX_LINE_CHARACTERS = 100_000_000
 MAX_COVARIANCE_SNAPSHOTS = 10_000_000
+# Frames times sensors that are read of a take of the noise, which is held in memory.
+MAX_NOISE_VALUES = 2**24

@@ -22,6 +22,10 @@ _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORE
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _GROUPED_BY_SPACES = re.compile(r"[+-]?[1-9]\d{0,2}([ ']\d{3})+([.,]\d+)?")
 _LONGEST_INTEGER = 18
+# Control codes, marks that reorder or break a line, undecodable bytes, and what XML forbids.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 
 
 def encoding_of(start: bytes) -> str:
@@ -42,6 +46,15 @@ def encoding_of(start: bytes) -> str:
 def plain(text: str) -> str:
     """Replace the look-alikes of the space and the minus sign, and drop invisible characters."""
     return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
+
+
+def printable(text: object, *, keep: str = "") -> str:
+    r"""Spell out the characters that a terminal would obey or XML refuse, except those in `keep`.
+
+    >>> print(printable("a\x1b[31mb.wav"))
+    a\x1b[31mb.wav
+    """
+    return _UNPRINTABLE.sub(lambda c: c[0] if c[0] in keep else ascii(c[0])[1:-1], str(text))
 
 
 def decode(content: bytes) -> str:

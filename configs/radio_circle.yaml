@@ -4,6 +4,6 @@ array:
   sensors: 5
   radius_m: 0.2
   frequency_hz: 433.92e6
-  # That software has the opposite phase sign. Test with a known source: if a circle shows it
-  # 180 degrees off, or a line shows it mirrored about broadside, change this.
-  conjugate: true
+  # Seen from above, with the first antenna at azimuth 0. Test with a known source: if 60 degrees
+  # shows as 300, change this; if it shows as 240, add `conjugate: true`.
+  clockwise: true

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import click
 
 from arraydoa.cli.analyze_progress import BatchProgress, process_with_bar
 from arraydoa.cli.main import EXIT_INTERRUPTED
+from arraydoa.cli.messages import outliving_readers, say
 from arraydoa.cli.mono_files import join_if_mono
 from arraydoa.cli.output_options import output_options
 from arraydoa.cli.read_options import read_options
@@ -92,6 +94,9 @@ def command(
     The exit status is 3 if some recordings failed and the rest finished, and 1 if all failed.
     """
     setup_request.require_array()
+    setup_request = replace(setup_request, noise_options=read_options)
+    if output_request.out or output_request.separate or plot:
+        click.get_current_context().with_resource(outliving_readers())
     recordings = find_recordings(paths, mono_files=mono_files, separate=output_request.separate)
     if not mono_files and len(recordings) > 1 and mono_infos(recordings[0].paths, read_options):
         joined = find_recordings(paths, mono_files=True, separate=output_request.separate)
@@ -169,7 +174,7 @@ def _analyse_batch(plan: Plan, runner: Runner, progress: BatchProgress, resume: 
     if failed:
         names = ", ".join(job.name for job in failed[:_FAILURES_NAMED])
         more = ", ..." * (len(failed) > _FAILURES_NAMED)
-        click.echo(f"{len(failed)} of {len(plan.jobs)} recordings failed: {names}{more}", err=True)
+        say(f"{len(failed)} of {len(plan.jobs)} recordings failed: {names}{more}")
         sys.exit(EXIT_SOME_FAILED if len(failed) < len(plan.jobs) else EXIT_ALL_FAILED)
 
 
@@ -182,7 +187,7 @@ def _ending_cleanly(message: str) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        click.echo(f"\n{message}", err=True)
+        say(f"\n{message}")
         sys.exit(EXIT_INTERRUPTED)
     finally:
         if on_main_thread:

@@ -6,8 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-import click
-
+from arraydoa.cli.messages import say
 from arraydoa.config.setup import Setup
 from arraydoa.inputs.stream import Block, Stream
 from arraydoa.outputs.formats import Fields
@@ -51,9 +50,8 @@ class BatchProgress:
 
     def begin(self, total: int, resumed: int) -> None:
         if resumed:
-            click.echo(
+            say(
                 f"Resuming: {resumed} of {total} recordings are done (--fresh redoes them).",
-                err=True,
             )
         if self._wants_bar:
             self._bar = _bar(total=total, initial=resumed, unit="file")
@@ -65,11 +63,11 @@ class BatchProgress:
     def report(self, job: Job, outcome: Outcome) -> None:
         with self._bar_hidden():
             for warning in outcome.warnings:
-                click.echo(f"Warning: {_naming(job, warning)}", err=True)
+                say(f"Warning: {_naming(job, warning)}")
             if outcome.result is not None:
                 self._show_result(outcome.result)
             else:
-                click.echo(f"Error: {_naming(job, outcome.error or '')}", err=True)
+                say(f"Error: {_naming(job, outcome.error or '')}")
 
     def close(self) -> None:
         if self._bar is not None:

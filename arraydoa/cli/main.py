@@ -12,7 +12,9 @@ from typing import Any
 import click
 
 from arraydoa import __version__
-from arraydoa.errors import ArraydoaError
+from arraydoa.cli.messages import say
+from arraydoa.errors import OUT_OF_MEMORY, ArraydoaError
+from arraydoa.text import printable
 
 # Each is a module of this package with a click command named `command`, imported when it is used.
 COMMANDS = ("demo", "analyze", "live", "devices", "presets", "check", "calibrate", "simulate")
@@ -45,8 +47,14 @@ class _Commands(click.Group):
                 sys.exit(EXIT_INTERRUPTED)
             except BrokenPipeError:
                 raise  # click ends quietly when a reader such as `head` has had enough
+            except click.ClickException as error:
+                if not isinstance(error, click.exceptions.NoArgsIsHelpError):
+                    error.message = printable(error.message, keep="\n")
+                raise
             except (ArraydoaError, OSError) as error:
-                raise click.ClickException(str(error)) from error
+                raise click.ClickException(printable(error, keep="\n")) from error
+            except MemoryError:
+                raise click.ClickException(OUT_OF_MEMORY) from None
 
 
 def _command_advice(name: str) -> str:
@@ -60,7 +68,7 @@ def _command_advice(name: str) -> str:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    say(f"Warning: {message}")
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import click
 
+from arraydoa.cli.messages import say
 from arraydoa.config.presets import find_preset, preset_advice, presets, starter_text
 from arraydoa.errors import ArraydoaError
-from arraydoa.outputs.files.safety import replacing
+from arraydoa.outputs.files.safety import check_setup_output, replacing
 
 
 @click.command("presets", short_help="List the known arrays, or write a starter file.")
@@ -32,9 +33,10 @@ def command(name: str | None, out: Path | None) -> None:
         return
     if out.is_file():
         raise ArraydoaError(f"{out} exists already; choose another name, or remove it first")
+    check_setup_output(out)
     with replacing(out) as draft:
         draft.write_text(starter_text(preset), encoding="utf-8")
-    click.echo(f"Wrote {out}; edit it, and give it to -c.", err=True)
+    say(f"Wrote {out}; edit it, and give it to -c.")
 
 
 def _listing() -> str:

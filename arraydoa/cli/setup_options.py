@@ -4,7 +4,7 @@ import functools
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ import click
 
 from arraydoa.config.document import validate_plain
 from arraydoa.config.loading import SetupFile, audio_objection, read_setup_file
-from arraydoa.config.schema import AnalysisSection, SetupDocument
+from arraydoa.config.schema import AnalysisSection, SetupDocument, TrackingSection
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError, warn
+from arraydoa.inputs.readers.options import ReadOptions
 from arraydoa.inputs.stream import StreamInfo
 from arraydoa.limits import MAX_INPUT_CHANNELS
 from arraydoa.text import parse_number, plain
@@ -71,7 +72,8 @@ class _OrAuto(click.ParamType):
         return "auto" if str(value).lower() == "auto" else self._kind.convert(value, param, ctx)
 
 
-_BAND, _COUNT = _OrAuto(_Span()), _OrAuto(click.INT)
+_BAND, _COUNT, _NUMBER = _OrAuto(_Span()), _OrAuto(click.INT), _OrAuto(Number())
+_SIZE_OPTIONS = ("spacing_m", "spacing_wavelengths", "radius_m")
 # A band that ends below this, and far below what the array can resolve, was meant in kHz.
 _LOWEST_AUDIBLE_HZ = 25
 _SMALLEST_APERTURE_WAVELENGTHS = 0.1
@@ -80,7 +82,8 @@ _SMALLEST_APERTURE_WAVELENGTHS = 0.1
 _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("array", "spacing_m", "--spacing-m --spacing", Number(), "Of a uniform line; replaces -c."),
     ("array", "spacing_wavelengths", "--spacing-wavelengths", Number(), "The same, for snapshots."),
-    ("array", "sensors", "--sensors", int, "In that line.  [default: all channels]"),
+    ("array", "radius_m", "--radius-m", Number(), "Of a circle: that of -c, or in its place."),
+    ("array", "sensors", "--sensors", int, "In that line or circle.  [default: all channels]"),
     ("array", "channels", "--channels", _Channels(), "Each sensor's channel: 1,3,2,4 or 2-5."),
     ("array", "leave_out_channels", "--leave-out", _Channels(), "Channels to do without."),
     ("device", "input_channels", "--input-channels", int, "Channels of the input, used or not."),
@@ -88,7 +91,7 @@ _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("array", "speed_m_s", "--speed-m-s", Number(), "Of the waves.  [default: sound or light]"),
     ("array", "field_of_view_deg", "--field-of-view", _Span(), "The azimuths to search."),
     ("array", "conjugate", "--conjugate/--no-conjugate", bool, "For the opposite phase sign."),
-    ("analysis", "band_hz", "--band", _BAND, "The frequencies of audio to use, in Hz."),
+    ("analysis", "band_hz", "--band", _BAND, "In Hz: of audio, or from the carrier of IQ."),
     ("analysis", "sources", "--sources", _COUNT, "How many there are.  [default: counted]"),
     ("analysis", "method", "--method", str, "pbpdn, or a classical method such as music."),
     ("analysis", "sensitivity_db", "--sensitivity-db", Number(), "Above 0 finds weaker sources."),
@@ -97,15 +100,27 @@ _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("analysis", "grid_points", "--grid-points", _COUNT, "Cells across all directions."),
     ("analysis", "refine", "--refine/--no-refine", bool, "Polish the peaks.  [default: refine]"),
     ("analysis", "solver", "--solver", str, "compiled, or cvxpy for the slow reference."),
+    ("analysis", "dc", "--dc", str, "A constant in IQ: keep, remove, or auto (the default)."),
+    ("tracking", "hold_s", "--hold-s", _NUMBER, "How long a silent source keeps its track."),
+    ("tracking", "confirm_s", "--confirm-s", _NUMBER, "How long a new one must be heard."),
+    ("tracking", "speed_deg_s", "--speed-deg-s", _NUMBER, "How fast sources typically move."),
+    ("tracking", "scatter_deg", "--scatter-deg", _NUMBER, "How far echoes throw a direction."),
 ]
 
 
 @dataclass(frozen=True)
 class SetupRequest:
-    """A set-up file and the options that override it, before the input is known."""
+    """A set-up file and the options that override it, before the input is known.
+
+    Attributes:
+        noise: The take of the known noise: one file, or one for each sensor.
+        noise_options: How to read it, which is as the input is read.
+    """
 
     file: SetupFile | None
     overrides: dict[str, dict[str, Any]]
+    noise: tuple[Path, ...] = ()
+    noise_options: ReadOptions = field(default_factory=ReadOptions)
 
     @property
     def path(self) -> Path | None:
@@ -115,12 +130,17 @@ class SetupRequest:
     def files(self) -> list[Path]:
         """All that the set-up reads, and that a command must not overwrite."""
         names = (self.path, self.keys()["array"].get("geometry_file"))
-        return [Path(name) for name in names if name]
+        files = [Path(name) for name in names if name]
+        if self.noise:
+            from arraydoa.inputs.files import companion_files
+
+            files += [file for path in self.noise for file in companion_files(path)]
+        return files
 
     @property
     def has_array(self) -> bool:
         return self.file is not None or any(
-            key.startswith("spacing") for key in self.overrides.get("array", {})
+            key in _SIZE_OPTIONS for key in self.overrides.get("array", {})
         )
 
     @property
@@ -145,6 +165,8 @@ class SetupRequest:
         keys: dict[str, Any] = {"array": {}} | (self.file.keys if self.file else {})
         for section, values in self.overrides.items():
             keys[section] = keys.get(section, {}) | values
+        if self.file and "radius_m" in self.overrides.get("array", {}):
+            keys["array"].pop("radius_wavelengths", None)
         if self.file is None:
             sensors = len(keys["array"].get("channels", ())) or channels
             keys["array"] = ({"sensors": sensors} if sensors else {}) | keys["array"]
@@ -154,7 +176,8 @@ class SetupRequest:
         if not self.has_array:
             raise ArraydoaError(
                 "say what the array is: -c with a YAML file or a preset (`arraydoa presets` lists "
-                "them), or --spacing-m or --spacing-wavelengths for a uniform line"
+                "them), --spacing-m or --spacing-wavelengths for a uniform line, "
+                "or --radius-m for a circle"
             )
 
     def resolve(self, info: StreamInfo) -> Setup:
@@ -185,15 +208,21 @@ class SetupRequest:
                 f"{info.name} has {info.channels} channels where the set-up expects "
                 f"{setup.input_channels}; using channels {list(setup.channels)}"
             )
-        return setup
+        if not self.noise:
+            return setup
+        from arraydoa.pipeline.noise_take import read_noise_take
+
+        return replace(setup, noise=read_noise_take(self.noise, setup, info, self.noise_options))
 
     def _warn_of_idle_settings(self, setup: Setup, info: StreamInfo) -> None:
         """A file may serve both kinds of input, but an option was meant for this one."""
         given = {key for values in self.overrides.values() for key in values}
         if info.kind == "snapshots":
-            if "band_hz" in given:
-                warn("--band has no effect on snapshots, which have one frequency")
+            if "band_hz" in given and info.rate_hz is None:
+                warn("--band has no effect on snapshots without a sample rate; --rate gives one")
             return
+        if "dc" in given:
+            warn("--dc has no effect on audio, whose band leaves a constant out")
         if setup.array.conjugate:
             warn(
                 "conjugate has no effect on audio; if directions are mirrored, reverse the channels"
@@ -217,12 +246,19 @@ def _refuse_kilohertz(setup: Setup) -> None:
 
 def setup_options(command: Command) -> Command:
     """Add all the options, and pass them to the command as `setup_request`."""
-    return _add_options(command, _OPTIONS)
+    return click.option(
+        "--noise",
+        "setup_noise",
+        multiple=True,
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="A take of the known noise alone, to be ignored. Repeat it for mono files.",
+    )(_add_options(command, _OPTIONS))
 
 
 def array_options(command: Command) -> Command:
     """The same for commands that estimate nothing: the array, its wiring and the band."""
-    wanted = [row for row in _OPTIONS if row[0] != "analysis" or row[1] == "band_hz"]
+    wanted = [row for row in _OPTIONS if row[0] in ("array", "device") or row[1] == "band_hz"]
     return _add_options(command, wanted)
 
 
@@ -233,7 +269,8 @@ def _add_options(command: Command, options: list[tuple[str, str, str, Any, str]]
         for section, key, *_ in options:
             if (value := values.pop(f"setup_{key}")) is not None:
                 overrides.setdefault(section, {})[key] = value
-        return command(*arguments, setup_request=_request(setup_source, overrides), **values)
+        request = _request(setup_source, overrides, values.pop("setup_noise", ()))
+        return command(*arguments, setup_request=request, **values)
 
     for _, key, names, kind, text in reversed(options):
         click.option(*names.split(), f"setup_{key}", type=kind, default=None, help=text)(
@@ -244,15 +281,29 @@ def _add_options(command: Command, options: list[tuple[str, str, str, Any, str]]
         "--config",
         "setup_source",
         metavar="FILE|PRESET",
-        help="The array: a YAML file, a preset's name, or an Acoular .xml file.",
+        help="The array: a YAML file, a preset, or positions in .csv, Acoular .xml or ODAS .cfg.",
     )(with_request)
 
 
-def _request(source: str | None, overrides: dict[str, dict[str, Any]]) -> SetupRequest:
-    geometry = {"spacing_m", "spacing_wavelengths", "sensors"} & set(overrides.get("array", {}))
-    if source is not None and geometry:
-        flag = "--" + min(geometry).replace("_", "-")
-        raise click.UsageError(f"-c and {flag} both give the geometry; keep one")
+def _request(
+    source: str | None, overrides: dict[str, dict[str, Any]], noise: tuple[Path, ...]
+) -> SetupRequest:
+    given = set(overrides.get("array", {}))
+    file = None if source is None else read_setup_file(source)
+    if file is not None:
+        clashing = given & {*_SIZE_OPTIONS, "sensors"}
+        if any(key.startswith("radius") for key in file.keys["array"]):
+            clashing.discard("radius_m")
+        if clashing:
+            flag = "--" + min(clashing).replace("_", "-")
+            raise click.UsageError(f"-c and {flag} both give the geometry; keep one")
+        if file.caveat and "radius_m" not in given:
+            warn(file.caveat)
     # Bad options are refused once and now, not for each file of a batch.
     validate_plain(overrides.get("analysis", {}), AnalysisSection)
-    return SetupRequest(None if source is None else read_setup_file(source), overrides)
+    validate_plain(overrides.get("tracking", {}), TrackingSection)
+    for path in noise:
+        if not path.exists():
+            raise ArraydoaError(f"--noise {path}: there is no such file")
+    # Absolute, since the workers of a cluster have working folders of their own.
+    return SetupRequest(file, overrides, tuple(path.absolute() for path in noise))

@@ -14,7 +14,7 @@ from arraydoa.config.geometry_files import GEOMETRY_SUFFIXES, read_geometry
 from arraydoa.config.presets import find_preset, preset_advice
 from arraydoa.config.schema import FORMAT_VERSION, SetupDocument
 from arraydoa.config.setup import Setup
-from arraydoa.errors import ArraydoaError
+from arraydoa.errors import ArraydoaError, warn
 from arraydoa.frontend.bands import aliasing_hz
 from arraydoa.geometry.arrays import SPEED_OF_SOUND_M_S, SensorArray
 from arraydoa.records import Kind
@@ -32,12 +32,14 @@ class SetupFile:
     Attributes:
         keys: What the file says, as plain data.
         audio_objection: Why the set-up is implausible for audio, with file and line.
+        caveat: What a preset has to guess, since the array's owner decides it.
     """
 
     path: Path
     setup: Setup
     keys: dict[str, Any]
     audio_objection: str | None
+    caveat: str | None = None
 
 
 def load_setup(source: str | os.PathLike[str], *, kind: Kind | None = None) -> Setup:
@@ -51,6 +53,8 @@ def load_setup(source: str | os.PathLike[str], *, kind: Kind | None = None) -> S
     for_audio = kind == "audio" or (kind is None and file.setup.array.frequency_hz is None)
     if for_audio and file.audio_objection:
         raise ArraydoaError(file.audio_objection)
+    if file.caveat:
+        warn(file.caveat)
     return file.setup
 
 
@@ -70,7 +74,14 @@ def read_setup_file(source: str | os.PathLike[str]) -> SetupFile:
     if objection:
         objection = located.locate("array", objection) if located else f"{path}: {objection}"
     keys = document.model_dump(exclude_unset=True, exclude_none=True, exclude={"scene"})
-    return SetupFile(path, document.build(), keys, objection)
+    preset = find_preset(path.stem)
+    caveat = None
+    if preset and preset.path == path and preset.needs_radius:
+        caveat = (
+            f"{preset.name} assumes a radius of {document.array.radius_m:g} m; give yours with "
+            f"--radius-m, or in the file that `arraydoa presets {preset.name} -o NEW.yaml` writes"
+        )
+    return SetupFile(path, document.build(), keys, objection, caveat)
 
 
 def audio_objection(document: SetupDocument) -> str | None:

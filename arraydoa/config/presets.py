@@ -25,6 +25,11 @@ class Preset:
         return self.text.partition("\n")[0].strip("# .")
 
     @property
+    def needs_radius(self) -> bool:
+        """Whether the owner places the sensors, so that the file's radius is only an example."""
+        return re.search(r"radius_m:.*# enter your own", self.text) is not None
+
+    @property
     def unconfirmed(self) -> str:
         comment = takewhile(lambda line: line.startswith("#"), self.text.splitlines())
         return " ".join(line.strip("# ") for line in comment).partition("Unconfirmed: ")[2]

@@ -18,8 +18,8 @@ from arraydoa.tracking.settings import TrackingSettings
 __all__ = ["FORMAT_VERSION", "ArraySection", "SetupDocument"]
 
 FORMAT_VERSION = 1
-# A frame of the short-time transform cannot hold a longer delay.
-_LONGEST_DELAY_S = 0.01
+# Channels that start apart are aligned in a buffer, which this bounds.
+_LONGEST_DELAY_S = 10.0
 
 
 class DeviceSection(Section):
@@ -78,6 +78,15 @@ class AnalysisSection(Section):
 
 
 class _TrackingBase(Section):
+    @model_validator(mode="before")
+    @classmethod
+    def _allow_auto(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return {
+            k: v for k, v in data.items() if str(v).lower() != "auto" or k not in cls.model_fields
+        }
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.build()

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.records import Record, Source
+from arraydoa.text import printable
 
 # Raised only when a field changes its meaning or goes. New fields may come at any time.
 FORMAT_VERSION = 1
@@ -25,7 +26,24 @@ CSV_COLUMNS = (
     "wall_time_s",
     "file",
     "run",
+    "place",
+    "elevation_deg",
+    "elevation_std_deg",
+    "distance_m",
+    "distance_std_m",
+    "apparent_speed_m_s",
+    "frequency_offset_hz",
 )
+# Each is left out where it does not apply, and has this format.
+_OPTIONAL_NUMBERS = {
+    "elevation_deg": ".6f",
+    "elevation_std_deg": ".4g",
+    "distance_m": ".6g",
+    "distance_std_m": ".4g",
+    "apparent_speed_m_s": ".6g",
+    "frequency_offset_hz": ".3f",
+    "heard_s": ".9f",
+}
 _FORMULA_STARTS = tuple("=+-@\N{FULLWIDTH EQUALS SIGN}")
 
 Fields = dict[str, Any]
@@ -58,7 +76,7 @@ class Csv:
 
     def __init__(self, run: Fields, *, file: str) -> None:
         self._run = run
-        self._file = spreadsheet_text(file)
+        self._file = spreadsheet_text(printable(file, keep="\t\n"))
 
     def encode(self, record: Record, *, first: bool) -> bytes:
         block: Fields = record_fields(record) | {"file": self._file}
@@ -101,6 +119,13 @@ def source_fields(source: Source) -> Fields:
     if source.track is not None:
         fields["held"] = bool(source.held)
     fields["ambiguous"] = bool(source.ambiguous)
+    if source.place is not None:
+        fields["place"] = int(source.place)
+    for name, layout in _OPTIONAL_NUMBERS.items():
+        if (value := getattr(source, name)) is not None:
+            fields[name] = _finite(float(format(value, layout)))
+    if source.heard_s is not None or source.moving:
+        fields["moving"] = bool(source.moving)
     return fields
 
 

@@ -11,6 +11,7 @@ from arraydoa import __version__
 from arraydoa.config.loading import setup_to_dict
 from arraydoa.config.setup import Setup
 from arraydoa.inputs.stream import StreamInfo
+from arraydoa.outputs.files.claims import Claim
 from arraydoa.outputs.files.records import RecordWriter, finished_file, growing_file, write_stdout
 from arraydoa.outputs.files.safety import refuse_overwriting
 from arraydoa.outputs.formats import FORMAT_VERSION, Csv, Fields, JsonLines, format_of
@@ -18,7 +19,8 @@ from arraydoa.outputs.sockets.links import Address, StdoutLink, TcpLink, UdpLink
 from arraydoa.outputs.sockets.odas import OdasTracks
 from arraydoa.outputs.sockets.sender import Sender
 from arraydoa.pipeline.drive import Listener
-from arraydoa.separation.writer import TrackAudioWriter
+from arraydoa.pipeline.noise_take import describe_noise
+from arraydoa.separation.writer import TRACK_FILES, TrackAudioWriter
 
 # An older direction would steer a camera or a robot to where the source no longer is.
 LIVE_MAX_AGE_S = 2.0
@@ -31,7 +33,7 @@ def describe_run(setup: Setup, info: StreamInfo) -> Fields:
         "arraydoa_version": __version__,
         "input": {name: value for name, value in asdict(info).items() if value is not None},
         "setup": setup_to_dict(setup),
-    }
+    } | ({} if setup.noise is None else {"noise": describe_noise(setup.noise)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +89,7 @@ class OutputRequest:
                 open_file = growing_file if live else finished_file
                 listeners.append(stack.enter_context(open_file(self.out, encoding)))
             if self.separate is not None:
+                stack.enter_context(Claim(self.separate / TRACK_FILES, family=True))
                 writer = TrackAudioWriter(
                     self.separate, setup, info, beamformer=self.beamformer, live=live
                 )

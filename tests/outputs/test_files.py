@@ -5,12 +5,9 @@ from pathlib import Path
 import pytest
 
 from arraydoa import ArraydoaError
-from arraydoa.outputs.files.safety import (
-    DiskFullError,
-    refuse_overwriting,
-    remove_drafts,
-    replacing,
-)
+from arraydoa.outputs.files.claims import remove_drafts
+from arraydoa.outputs.files.safety import drafting, refuse_overwriting, replacing
+from arraydoa.outputs.files.write_errors import DiskFullError
 
 
 @pytest.mark.parametrize("way", ["same", "symlink", "hard link", "linked folder", "detour"])
@@ -72,10 +69,10 @@ def test_a_full_disk_is_named_and_an_unreadable_input_is_not_blamed_on_the_outpu
 
 
 def test_only_the_drafts_of_the_named_files_are_removed(tmp_path):
-    ours, theirs = replacing(tmp_path / "a.b.csv"), replacing(tmp_path / "a.csv")
+    ours, theirs = drafting(tmp_path / "a.b.csv"), drafting(tmp_path / "a.csv")
     drafts: list[Path] = [ours.__enter__(), theirs.__enter__()]
     remove_drafts([tmp_path / "a.b.csv"])
     assert [draft.exists() for draft in drafts] == [False, True]
     (tmp_path / "a.csv").touch()
-    remove_drafts([], folders=[tmp_path])
+    remove_drafts([], families=[tmp_path / "*.csv"])
     assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]

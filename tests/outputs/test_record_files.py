@@ -12,7 +12,7 @@ from arraydoa import ArraydoaError
 from arraydoa.config.loading import load_setup
 from arraydoa.config.setup import AnalysisSettings, Setup
 from arraydoa.inputs.stream import StreamInfo
-from arraydoa.outputs.files.safety import DiskFullError
+from arraydoa.outputs.files.write_errors import DiskFullError
 from arraydoa.pipeline.output_request import OutputRequest
 
 SETUP = Setup(arraydoa.ULA(4, spacing_m=0.04), (4, 3, 2, 1), analysis=AnalysisSettings(sources=2))

@@ -13,7 +13,9 @@ import numpy as np
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.inputs.stream import Block, StreamInfo
-from arraydoa.outputs.files.safety import prepare_to_write, reporting_write_errors
+from arraydoa.outputs.files.claims import Claim
+from arraydoa.outputs.files.earlier import move_aside
+from arraydoa.outputs.files.write_errors import reporting_write_errors
 
 SUFFIXES = {"audio": ".wav", "snapshots": ".npy"}
 _SAMPLE_TYPES = {"audio": np.dtype("<f4"), "snapshots": np.dtype("<c8")}
@@ -23,14 +25,14 @@ _SILENCE_FRAMES = 16_384
 
 
 class Recorder:
-    """Writes all channels. An earlier file stays as it is until the first samples arrive."""
+    """Writes all channels. An earlier file is moved aside when the first samples arrive."""
 
     def __init__(self, path: Path, info: StreamInfo) -> None:
         if path.suffix.lower() != SUFFIXES[info.kind]:
             raise ArraydoaError(
                 f"cannot record to {path}: use the suffix {SUFFIXES[info.kind]} for {info.kind}"
             )
-        prepare_to_write(path)
+        self._claim = Claim(path)
         self.path = path
         self._info = info
         self._file: FileIO | None = None
@@ -41,6 +43,7 @@ class Recorder:
         """Frames that the device lost become silence, so that times agree with the records."""
         with reporting_write_errors(self.path):
             if self._file is None:
+                move_aside(self.path)
                 self._file = FileIO(self.path, "w")
                 self._first_frame = block.start_frame
                 _write_all(self._file, self._header())
@@ -50,8 +53,8 @@ class Recorder:
             self._append(self._file, block.samples)
 
     def close(self) -> None:
-        if self._file is not None:
-            with reporting_write_errors(self.path):
+        with self._claim, reporting_write_errors(self.path):
+            if self._file is not None:
                 self._file.close()
 
     def _append(self, file: FileIO, samples: np.ndarray) -> None:

@@ -6,9 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from arraydoa.outputs.files.safety import prepare_to_write, replacing, reporting_write_errors
+from arraydoa.outputs.files.claims import Claim
+from arraydoa.outputs.files.earlier import can_be_made_again, move_aside
+from arraydoa.outputs.files.safety import replacing
+from arraydoa.outputs.files.write_errors import STANDARD_OUTPUT, reporting_write_errors
 from arraydoa.outputs.formats import Csv, Format, JsonLines
 from arraydoa.records import Record
+from arraydoa.text import printable
 
 
 class RecordWriter:
@@ -29,9 +33,10 @@ class RecordWriter:
 
 
 def write_stdout(text: str) -> None:
-    """A file name that the terminal cannot show is escaped."""
+    """A file name that the terminal cannot show, or would obey, is escaped."""
+    text = printable(text, keep="\n")
     encoding = sys.stdout.encoding or "utf-8"
-    with reporting_write_errors("to standard output"):
+    with reporting_write_errors(STANDARD_OUTPUT):
         sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
         sys.stdout.flush()
 
@@ -46,16 +51,16 @@ def finished_file(path: Path, encoding: JsonLines | Csv) -> Iterator[RecordWrite
 @contextmanager
 def growing_file(path: Path, encoding: JsonLines | Csv) -> Iterator[RecordWriter]:
     """A file that others can follow, and that holds whole records whenever the run ends."""
-    prepare_to_write(path)
-    is_new = not os.path.lexists(path)
-    try:
-        with _appending(path, encoding.header, name=path) as append:
-            yield RecordWriter(encoding, append)
-    except BaseException:
-        with suppress(OSError):
-            if is_new and path.stat().st_size == 0:
-                path.unlink()
-        raise
+    with Claim(path):
+        is_new = not os.path.lexists(path)
+        try:
+            with _appending(path, encoding.header, name=path) as append:
+                yield RecordWriter(encoding, append)
+        except BaseException:
+            with suppress(OSError):
+                if is_new and path.stat().st_size == 0:
+                    path.unlink()
+            raise
 
 
 @contextmanager
@@ -70,11 +75,15 @@ def _appending(path: Path, header: bytes, *, name: Path) -> Iterator[Callable[[b
             file.truncate(whole_bytes)
 
     def append(data: bytes) -> None:
-        nonlocal whole_bytes
-        if not whole_bytes:
-            cut_back()
-            data = header + data
+        nonlocal file, whole_bytes
         with reporting_write_errors(name):
+            if not whole_bytes:
+                if not can_be_made_again(path):
+                    file.close()
+                    move_aside(path)
+                    file = path.open("ab", buffering=0)
+                cut_back()
+                data = header + data
             try:
                 written = 0
                 while written < len(data):
@@ -84,6 +93,8 @@ def _appending(path: Path, header: bytes, *, name: Path) -> Iterator[Callable[[b
                 raise
         whole_bytes += len(data)
 
-    with file:
+    try:
         yield append
         append(b"")  # A run without records still gives a table with its header.
+    finally:
+        file.close()

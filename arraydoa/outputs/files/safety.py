@@ -1,23 +1,27 @@
-"""Writing files so that no input and no earlier result is lost."""
+"""Writing files so that no input, recording or set-up is lost."""
 
 import errno
+import filecmp
 import os
-import re
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from arraydoa.errors import ArraydoaError
+from arraydoa.outputs.files.claims import Claim, draft_path, is_device
+from arraydoa.outputs.files.earlier import can_be_made_again, move_aside, numbered
+from arraydoa.outputs.files.write_errors import (
+    NO_ROOM,
+    prepare_to_write,
+    reporting_write_errors,
+    write_error,
+)
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
-# Drafts are hidden, and keep the suffix because libraries choose the format by it.
-_DRAFT_NAME = re.compile(r"\.(?P<stem>.*)\.[0-9a-f]{8}\.draft(\.[^.]*)?")
-_DRAFT_STEM_CHARACTERS = 50
-
-
-class DiskFullError(ArraydoaError):
-    """Further writing is pointless, so a batch stops instead of failing file by file."""
+SETUP_SUFFIXES = (".yaml", ".yml")
+# Among inputs, this stands for the file behind standard input, also where no such path exists.
+STANDARD_INPUT = Path("/dev/stdin")
 
 
 class Inputs:
@@ -42,91 +46,89 @@ def refuse_overwriting(output: Path, inputs: Iterable[Path | None]) -> None:
     Inputs(inputs).refuse_overwriting(output)
 
 
+def check_setup_output(output: Path, inputs: Iterable[Path | None] = ()) -> None:
+    """Refuse, before the work, a place where a set-up should not be written."""
+    refuse_overwriting(output, inputs)
+    if output.suffix.lower() not in ("", *SETUP_SUFFIXES):
+        raise ArraydoaError(
+            f"--out {output}: a set-up is written there, so the name must end in .yaml"
+        )
+    prepare_to_write(output)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield an empty draft that takes the place of `path` only if the block succeeds.
+    """Yield an empty draft that takes the name `path` only if the block succeeds.
+
+    No other run may write `path` meanwhile. An earlier file that could not be made again is
+    moved aside.
+    """
+    with Claim(path), drafting(path, keep_earlier=True) as draft:
+        yield draft
+
+
+@contextmanager
+def drafting(path: Path, *, keep_earlier: bool = False) -> Iterator[Path]:
+    """`replacing`, for a caller that holds the claim and knows what it replaces.
 
     Missing folders are made. A link keeps pointing at the file, and a device or a named pipe is
     yielded itself, since it cannot be replaced.
     """
     prepare_to_write(path)
-    if path.exists() and not path.is_file():
+    if is_device(path):
         with reporting_write_errors(path):
             yield path
         return
     target = Path(os.path.realpath(path))
-    stem = target.stem[:_DRAFT_STEM_CHARACTERS]
-    draft = target.with_name(f".{stem}.{os.urandom(4).hex()}.draft{path.suffix}")
+    draft = draft_path(target.with_suffix(path.suffix))
     try:
         with reporting_write_errors(path):
             draft.touch(exist_ok=False)
         try:
             yield draft
         except OSError as error:
-            if error.errno in (*_NO_ROOM, errno.EFBIG):
-                raise _write_error(path, error) from error
+            if error.errno in (*NO_ROOM, errno.EFBIG):
+                raise write_error(path, error) from error
             raise  # It may come from reading an input.
-        with reporting_write_errors(path):
-            with draft.open("rb+") as written:
-                os.fsync(written.fileno())  # Network drives admit to being full only now.
-            if target.exists():
-                with suppress(OSError):  # FAT drives have no modes.
-                    shutil.copymode(target, draft)
-            draft.replace(target)
-    finally:
+        with reporting_write_errors(path), draft.open("rb+") as written:
+            os.fsync(written.fileno())  # Network drives admit to being full only now.
+    except BaseException:
         with suppress(OSError):
             draft.unlink()
-
-
-def prepare_to_write(path: Path) -> None:
-    """Make the folder of `path`, and refuse a folder or a write-protected file in its place."""
-    with reporting_write_errors(path):
-        if path.is_dir():
-            raise ArraydoaError(f"cannot write {path}: it is a folder; give a file name")
-        if path.exists() and not os.access(path, os.W_OK):
-            raise ArraydoaError(f"cannot write {path}: it is write-protected")
-        path.parent.mkdir(parents=True, exist_ok=True)
-
-
-@contextmanager
-def reporting_write_errors(path: Path | str) -> Iterator[None]:
-    """Turn the system's errors, a full disk among them, into a message that names `path`."""
+        raise
     try:
-        yield
-    except BrokenPipeError:
-        raise  # The reader has had enough, which is no fault.
+        if target.is_file():
+            with suppress(OSError):  # FAT drives have no modes.
+                shutil.copymode(target, draft)
+            if keep_earlier and not (can_be_made_again(target) or _same_bytes(target, draft)):
+                move_aside(path)
+        draft.replace(target)
     except OSError as error:
-        raise _write_error(path, error) from error
+        raise _keep_finished(draft, path, error) from error
 
 
-def remove_drafts(paths: Iterable[Path], *, folders: Iterable[Path] = ()) -> None:
-    """Remove what killed processes left behind: the drafts of `paths`, and all in `folders`."""
-    stems: dict[Path, set[str]] = {}
-    for path in paths:
-        stems.setdefault(path.parent, set()).add(path.stem[:_DRAFT_STEM_CHARACTERS])
-    whole = set(folders)
-    for folder in whole | stems.keys():
-        with suppress(OSError):
-            for entry in folder.iterdir():
-                match = _DRAFT_NAME.fullmatch(entry.name)
-                if match and (folder in whole or match["stem"] in stems[folder]):
-                    entry.unlink()
+def _same_bytes(one: Path, other: Path) -> bool:
+    filecmp.clear_cache()
+    return os.access(one, os.R_OK) and filecmp.cmp(one, other, shallow=False)
 
 
-def _write_error(path: Path | str, error: OSError) -> ArraydoaError:
-    if error.errno in _NO_ROOM:
-        return DiskFullError(
-            f"cannot write {path}: the disk is full; free some space or write somewhere else"
-        )
-    if isinstance(error, FileExistsError | NotADirectoryError):
-        return ArraydoaError(f"cannot write {path}: a file is where its folder should be")
-    return ArraydoaError(f"cannot write {path}: {(error.strerror or str(error)).lower()}")
+def _keep_finished(draft: Path, path: Path, error: OSError) -> ArraydoaError:
+    """On Windows, a file that a spreadsheet holds open cannot be replaced."""
+    with suppress(OSError):
+        draft = draft.rename(numbered(path))
+    return ArraydoaError(
+        f"cannot replace {path} ({(error.strerror or str(error)).lower()}); is it open in another "
+        f"program? The new file is kept as {draft}"
+    )
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
     try:
-        # Resolved first: "new/../a.wav" is a.wav as soon as the folder "new" has been made.
-        status = Path(os.path.realpath(path)).stat()
+        if path == STANDARD_INPUT:
+            status = os.fstat(sys.stdin.fileno())
+        else:
+            # Resolved first: "new/../a.wav" is a.wav as soon as the folder "new" has been made.
+            status = Path(os.path.realpath(path)).stat()
     except OSError:
         return None
     return status.st_dev, status.st_ino

@@ -10,7 +10,7 @@ from typing import Protocol, Self
 from urllib.parse import urlsplit
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.outputs.files.safety import reporting_write_errors
+from arraydoa.outputs.files.write_errors import STANDARD_OUTPUT, reporting_write_errors
 
 _CONNECT_TIMEOUT_S = 2.0
 # Left to itself, the system would queue hours of stale records for a slow peer.
@@ -124,7 +124,7 @@ class StdoutLink:
     def send(self, messages: Sequence[bytes]) -> None:
         data = b"".join(messages)
         try:
-            with reporting_write_errors("to standard output"):
+            with reporting_write_errors(STANDARD_OUTPUT):
                 while data:
                     data = data[os.write(self._descriptor, data) :]
         except BrokenPipeError:

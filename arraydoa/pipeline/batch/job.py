@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Protocol
 
 from arraydoa.config.setup import Setup
-from arraydoa.errors import ArraydoaError, ArraydoaWarning
+from arraydoa.errors import OUT_OF_MEMORY, ArraydoaError, ArraydoaWarning
 from arraydoa.frontend.bands import choose_bands
 from arraydoa.inputs.files import ReadOptions, companion_files, open_recording
 from arraydoa.inputs.stream import Stream, StreamInfo
-from arraydoa.outputs.files.safety import DiskFullError, replacing
+from arraydoa.outputs.files.safety import replacing
+from arraydoa.outputs.files.write_errors import DiskFullError
 from arraydoa.outputs.formats import Fields, source_fields
 from arraydoa.outputs.views.history import History
 from arraydoa.outputs.views.spans import TrackSpans
@@ -137,6 +138,8 @@ def attempt(job: Job) -> Outcome:
             raise
         except (ArraydoaError, OSError) as error:
             outcome = Outcome(error=str(error), disk_full=isinstance(error, DiskFullError))
+        except MemoryError:
+            outcome = Outcome(error=OUT_OF_MEMORY)
         except Exception as error:
             outcome = Outcome(error=f"unexpected {type(error).__name__}: {error}")
     return replace(outcome, warnings=tuple(noted))

@@ -11,7 +11,7 @@ from warnings import catch_warnings
 import arraydoa
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.stream import StreamInfo
-from arraydoa.outputs.files.safety import prepare_to_write, reporting_write_errors
+from arraydoa.outputs.files.write_errors import prepare_to_write, reporting_write_errors
 from arraydoa.outputs.formats import Fields
 from arraydoa.pipeline.batch.job import Job, Outcome
 from arraydoa.pipeline.batch.plan import Plan, output_files

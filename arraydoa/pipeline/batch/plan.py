@@ -7,6 +7,7 @@ from pathlib import Path
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.inputs.files import ReadOptions
+from arraydoa.outputs.files.earlier import PICTURE_SUFFIXES
 from arraydoa.outputs.files.safety import Inputs
 from arraydoa.outputs.formats import format_of
 from arraydoa.pipeline.batch.job import Job, SetupSource
@@ -15,7 +16,6 @@ from arraydoa.pipeline.output_request import OutputRequest
 from arraydoa.separation.writer import TRACK_FILES
 
 NAME = "{name}"
-PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 @dataclass(frozen=True)

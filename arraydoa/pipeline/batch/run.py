@@ -2,15 +2,18 @@
 
 import shutil
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Protocol
 
-from arraydoa.outputs.files.safety import DiskFullError, prepare_to_write, remove_drafts, replacing
+from arraydoa.outputs.files.claims import Claim, remove_drafts
+from arraydoa.outputs.files.safety import drafting
+from arraydoa.outputs.files.write_errors import DiskFullError
 from arraydoa.outputs.formats import format_of
 from arraydoa.pipeline.batch.job import Job, Outcome, attempt
 from arraydoa.pipeline.batch.journal import Journal, journal_path
 from arraydoa.pipeline.batch.plan import Plan, output_files, parts_folder
+from arraydoa.separation.writer import TRACK_FILES
 
 Outcomes = Generator[tuple[int, Outcome], None, None]
 Runner = Callable[[Sequence[Job]], Outcomes]
@@ -33,9 +36,12 @@ def run_here(jobs: Sequence[Job]) -> Outcomes:
 
 def run_batch(plan: Plan, runner: Runner, observer: Observer, *, resume: bool) -> list[Job]:
     """Returns the jobs that failed."""
+    with nullcontext() if plan.combined is None else Claim(plan.combined):
+        return _run(plan, runner, observer, resume)
+
+
+def _run(plan: Plan, runner: Runner, observer: Observer, resume: bool) -> list[Job]:
     jobs = plan.jobs
-    if plan.combined is not None:
-        prepare_to_write(plan.combined)
     journal = Journal(journal_path(plan))
     recalled = {index: journal.recall(job) for index, job in enumerate(jobs)}
     unreported = {index: outcome for index, outcome in recalled.items() if outcome and resume}
@@ -61,7 +67,7 @@ def run_batch(plan: Plan, runner: Runner, observer: Observer, *, resume: bool) -
     finally:
         remove_drafts(
             (path for job in jobs for path in output_files(job)),
-            folders=(job.outputs.separate for job in jobs if job.outputs.separate),
+            families=(job.outputs.separate / TRACK_FILES for job in jobs if job.outputs.separate),
         )
 
     if plan.combined is not None and any(succeeded):
@@ -77,7 +83,7 @@ def run_batch(plan: Plan, runner: Runner, observer: Observer, *, resume: bool) -
 
 def _join(parts: Sequence[Path], combined: Path) -> None:
     header = format_of(combined).header
-    with replacing(combined) as draft, draft.open("wb") as whole:
+    with drafting(combined, keep_earlier=True) as draft, draft.open("wb") as whole:
         whole.write(header)
         for part in parts:
             with part.open("rb") as records:
