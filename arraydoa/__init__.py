@@ -9,15 +9,19 @@ __version__ = "0.1.0"
 _HOMES = {
     "ArraydoaError": "errors",
     "ArraydoaWarning": "errors",
+    "CircularArray": "geometry.layouts",
     "LinearArray": "geometry.arrays",
     "Pipeline": "pipeline.pipeline",
     "PlanarArray": "geometry.arrays",
     "Record": "records",
+    "RectangularArray": "geometry.layouts",
     "SensorArray": "geometry.arrays",
     "Separator": "separation.separator",
     "Setup": "config.setup",
     "SimulatedStream": "inputs.simulation.stream",
     "Source": "records",
+    "SparseLinearArray": "geometry.layouts",
+    "SpatialArray": "geometry.arrays",
     "ULA": "geometry.arrays",
     "aic_count": "estimation.snapshots.order",
     "analyze": "pipeline.offline",
@@ -56,8 +60,12 @@ if TYPE_CHECKING:
     from arraydoa.geometry.arrays import LinearArray as LinearArray
     from arraydoa.geometry.arrays import PlanarArray as PlanarArray
     from arraydoa.geometry.arrays import SensorArray as SensorArray
+    from arraydoa.geometry.arrays import SpatialArray as SpatialArray
     from arraydoa.geometry.dictionary import array_dictionary as array_dictionary
     from arraydoa.geometry.dictionary import ula_dictionary as ula_dictionary
+    from arraydoa.geometry.layouts import CircularArray as CircularArray
+    from arraydoa.geometry.layouts import RectangularArray as RectangularArray
+    from arraydoa.geometry.layouts import SparseLinearArray as SparseLinearArray
     from arraydoa.inputs.simulation.stream import SimulatedStream as SimulatedStream
     from arraydoa.pipeline.offline import analyze as analyze
     from arraydoa.pipeline.pipeline import Pipeline as Pipeline

@@ -3,44 +3,38 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-import numpy as np
+from arraydoa.geometry.arrays import SensorArray
+from arraydoa.records import Source, Spectrum, Summary
+from arraydoa.results import SourceColumns, new_axes
 
-from arraydoa.ndarrays import Reals
-from arraydoa.records import Source, Spectrum
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(SourceColumns):
     """The sources found in one set of snapshots, strongest first. There may be none."""
 
     sources: tuple[Source, ...]
     _draw: Callable[[], Spectrum] | None = field(default=None, repr=False, compare=False)
-
-    @property
-    def azimuth_deg(self) -> Reals:
-        return self._column("azimuth_deg")
-
-    @property
-    def std_deg(self) -> Reals:
-        return self._column("std_deg")
-
-    @property
-    def power_db(self) -> Reals:
-        return self._column("power_db")
+    array: SensorArray | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def spectrum(self) -> Spectrum | None:
         """None for silence."""
         return None if self._draw is None else self._draw()
 
+    def plot(self) -> "Axes":
+        """Draw the spectrum and the directions with Matplotlib, on a new figure."""
+        return new_axes(summary=Summary(self.sources, 0, self.spectrum), array=self.array)
+
     def __len__(self) -> int:
         return len(self.sources)
 
-    def __getstate__(self) -> dict[str, object]:
-        return {"sources": self.sources, "_draw": None, "spectrum": self.spectrum}
+    def __repr__(self) -> str:
+        return "\n".join(["Estimate", *self._rows()])
 
-    def _column(self, name: str) -> Reals:
-        values = np.array([getattr(source, name) for source in self.sources], dtype=float)
-        values.setflags(write=False)
-        return values
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_draw": None, "spectrum": self.spectrum}

@@ -3,8 +3,9 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,16 +17,41 @@ from arraydoa.geometry.arrays import SensorArray
 from arraydoa.inputs.files import ReadOptions, open_recording
 from arraydoa.inputs.memory import MemoryStream
 from arraydoa.inputs.stream import Block, Stream
+from arraydoa.ndarrays import Reals
+from arraydoa.outputs.views.history import History
 from arraydoa.pipeline.drive import drive
 from arraydoa.pipeline.health import HealthWatch
 from arraydoa.pipeline.pipeline import Pipeline
-from arraydoa.records import Record, Source, Spectrum
+from arraydoa.records import Record, Source, Spectrum, Summary
+from arraydoa.results import SourceColumns, Table, new_axes, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 PathLike = str | os.PathLike[str]
 
 
+@dataclass(frozen=True, eq=False)
+class Track(SourceColumns):
+    """Its `sources` and columns have an entry for each block in which it was heard."""
+
+    track: int
+    place: int | None
+    time_s: Reals
+    sources: tuple[Source, ...]
+
+    def table(self) -> Table:
+        return {"time_s": self.time_s} | super().table()
+
+    def __repr__(self) -> str:
+        first, last = (f"{self.azimuth_deg[i]:.1f}° at {self.time_s[i]:g} s" for i in (0, -1))
+        return (
+            f"Track {self.track}{f' of place {self.place}' * bool(self.place)}: {first} to {last}"
+        )
+
+
 @dataclass(frozen=True)
-class Analysis:
+class Analysis(SourceColumns):
     """
     Attributes:
         sources: The dominant directions of the whole recording, strongest first.
@@ -36,6 +62,48 @@ class Analysis:
     sources: tuple[Source, ...]
     records: tuple[Record, ...] = field(repr=False)
     spectrum: Spectrum | None = field(repr=False, compare=False)
+    _setup: Setup | None = field(default=None, repr=False, compare=False)
+    _has_rate: bool = field(default=True, repr=False, compare=False)
+
+    @cached_property
+    def tracks(self) -> tuple[Track, ...]:
+        """In the order of their numbers."""
+        heard: dict[int, list[tuple[float, Source]]] = {}
+        for entry in self._heard():
+            heard.setdefault(entry[1].track or 0, []).append(entry)
+        tracks = []
+        for number in sorted(heard):
+            times_s, sources = zip(*heard[number], strict=True)
+            time_s = np.array(times_s)
+            time_s.setflags(write=False)
+            tracks.append(Track(number, sources[-1].place, time_s, sources))
+        return tuple(tracks)
+
+    def track_table(self) -> Table:
+        """Like `table`, with one row for each track in each block in which it was heard."""
+        heard = self._heard()
+        time_s = np.array([time_s for time_s, _ in heard])
+        track = np.array([source.track for _, source in heard], dtype=int)
+        return {"time_s": time_s, "track": track} | tidy([source for _, source in heard])
+
+    def plot(self) -> "Axes":
+        """Draw the tracks and the spectrum with Matplotlib, on a new figure."""
+        history, setup = History(), self._setup
+        history.receive(None, self.records)
+        return new_axes(
+            summary=Summary(self.sources, 0, self.spectrum),
+            history=history,
+            array=setup and setup.array,
+            method=setup and setup.analysis.method,
+            has_rate=self._has_rate,
+        )
+
+    def __repr__(self) -> str:
+        heading = f"Analysis: {len(self.records)} record(s), {len(self.tracks)} track(s)"
+        return "\n".join([heading, *self._rows()])
+
+    def _heard(self) -> list[tuple[float, Source]]:
+        return [(r.time_s, source) for r in self.records for source in r.sources if not source.held]
 
 
 def analyze(
@@ -67,8 +135,8 @@ def analyze(
     with _open(recording, setup, rate_hz, variable) as stream:
         pipeline, kept = Pipeline.for_stream(setup, stream.info), _Keeper()
         drive(stream.blocks(), pipeline, [kept, HealthWatch(pipeline.setup, stream.info)])
-    summary = pipeline.summary()
-    return Analysis(summary.sources, tuple(kept), summary.spectrum)
+    summary, has_rate = pipeline.summary(), stream.info.rate_hz is not None
+    return Analysis(summary.sources, tuple(kept), summary.spectrum, pipeline.setup, has_rate)
 
 
 class _Keeper(list[Record]):

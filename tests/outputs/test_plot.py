@@ -1,3 +1,6 @@
+from dataclasses import replace
+from xml.dom import minidom
+
 import numpy as np
 import pytest
 from matplotlib.text import Text
@@ -7,6 +10,8 @@ import arraydoa
 from arraydoa.config.setup import Setup
 from arraydoa.outputs.views.history import History
 from arraydoa.outputs.views.plot import draw, save_plot
+from arraydoa.outputs.views.sky import Camera, sky_of
+from arraydoa.outputs.views.table import format_result, source_lines
 from arraydoa.records import Spectrum, Summary
 
 LINE = arraydoa.ULA(4, spacing_m=0.04)
@@ -59,3 +64,53 @@ def test_vector_formats_and_a_name_that_looks_like_mathematics(tmp_path, suffix,
     path = tmp_path / f"p{suffix}"
     save_plot(path, *contents(LINE, [record(1), record(2)], [], name=r"$\nonsense$_1.wav"))
     assert path.read_bytes().startswith(start)
+
+
+@pytest.mark.filterwarnings("error")  # Matplotlib warns of each box that it draws
+@pytest.mark.parametrize("name", ["a\x1b[31m\x07\udcff.wav", "会議 बैठक 🎤.wav", "встреча.wav"])
+def test_any_name_gives_valid_svg_no_boxes_and_no_control_characters(tmp_path, name):
+    shown = contents(LINE, [record(1), record(2)], [], name=name)
+    save_plot(tmp_path / "p.svg", *shown)
+    minidom.parse(str(tmp_path / "p.svg"))
+    assert ("встреча" in draw(*shown).get_suptitle()) == ("встреча" in name)
+    text = format_result(shown[0] | {"sources": [], "tracks": []})
+    assert all(line.isprintable() for line in text.split("\n"))
+
+
+def test_a_returning_talker_keeps_colour_and_label():
+    turns = [source(1, 60.0, place=1), source(2, 120.0, place=2), source(3, 61.0, place=1)]
+    records = [record(block, turn) for block, turn in enumerate(turns, 1)]
+    tracks, _ = draw(*contents(LINE, records, [])).axes
+    first, other, again = (bars[0].get_color() for bars in tracks.containers)
+    assert first == again != other
+    assert [text.get_text() for text in tracks.texts] == ["Place 1", "Place 2", "Place 1"]
+
+
+def test_the_table_lists_places_with_what_is_known_of_each():
+    near = {"place": 2, "azimuth_deg": 10, "std_deg": 1, "distance_m": 0.8, "heard_s": 4.2}
+    far = {"place": 1, "azimuth_deg": 99, "std_deg": 1, "heard_s": 1.0, "moving": True}
+    assert [line.split() for line in source_lines([near, far])] == [
+        ["place", "azimuth_deg", "std_deg", "distance_m", "heard_s"],
+        ["2", "10.0", "1.0", "0.80", "4.2"],
+        ["1", "99.0", "1.0", "-", "1.0", "moving"],
+    ]
+
+
+def test_elevations_are_drawn_on_a_map_that_follows_the_array():
+    table = arraydoa.PlanarArray(positions_m=SQUARE)
+    high = source(1, 200.0, elevation_deg=35.0, elevation_std_deg=2.0)
+    *_, sky = draw(*contents(table, [record(1, high), record(2, high)], [high])).axes
+    assert sky.collections[0].get_offsets().tolist() == [[200, 35]] * 2
+    assert (sky.get_xlim(), sky.get_ylim()) == ((0, 360), (0, 90))
+    assert sky_of(replace(table, elevation_range_deg=(-90, 0))).bounds[1] == (-90, 0)
+    assert sky_of(arraydoa.SpatialArray(positions_m=np.eye(4, 3))).bounds[1] == (-90, 90)
+    assert sky_of(LINE) is None
+
+
+@pytest.mark.parametrize(("view_deg", "ahead_deg"), [(None, 90), ((180, 360), 270)])
+def test_behind_an_upright_board_left_is_left_and_up_is_up(view_deg, ahead_deg):
+    upright = [[x, 0, z] for x, z in SQUARE]
+    camera = sky_of(arraydoa.SpatialArray(positions_m=upright, field_of_view_deg=view_deg))
+    assert isinstance(camera, Camera)
+    points = camera.project(ahead_deg + np.array([0, 40, 0]), [0, 0, 25])
+    np.testing.assert_allclose(points.T, [[0, 0], [-40, 0], [0, 25]], atol=1e-5)

@@ -1,6 +1,7 @@
 """The picture of a recording: directions over time beside the spectrum of the whole."""
 
 from collections import defaultdict
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -8,18 +9,21 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from arraydoa.config.setup import Setup
+from arraydoa.geometry.arrays import SensorArray
+from arraydoa.geometry.directions import Z_95, Span
 from arraydoa.outputs.formats import Fields, to_json
+from arraydoa.outputs.views.fonts import typeset
 from arraydoa.outputs.views.history import History
+from arraydoa.outputs.views.marks import colour_index, details, identity, in_view
+from arraydoa.outputs.views.sky import Camera, Map, sky_of
 from arraydoa.outputs.views.table import MAX_TRACKS_SHOWN, decimals_for, describe_input
 from arraydoa.records import Source, Spectrum, Summary
 
-Span = tuple[float, float]
-
-_Z_95 = 1.96
 # Directions and their labels stand clear of the spectrum, which peaks at 1.
 _MARK_LEVEL = 1.07
 _LABEL_LEVEL = 1.18
@@ -41,6 +45,30 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    """What a figure shows. Without the array, the spectrum's own span is the field of view."""
+
+    summary: Summary
+    array: SensorArray | None
+    history: History = field(default_factory=History)
+    method: str | None = None
+    title: str = ""
+    has_rate: bool = True
+
+    @property
+    def view_deg(self) -> Span:
+        if self.array is not None:
+            return self.array.field_of_view_deg
+        spectrum = self.summary.spectrum
+        return (0, 360) if spectrum is None else tuple(spectrum.azimuth_deg[[0, -1]])
+
+    @property
+    def heard(self) -> list[tuple[float, Source]]:
+        records = self.history.records
+        return [(r.time_s, source) for r in records for source in r.sources if not source.held]
+
+
 def save_plot(path: Path, result: Fields, summary: Summary, history: History, setup: Setup) -> None:
     with rc_context(_STYLE):
         key = {".png": "Description", ".svg": "Description", ".pdf": "Subject"}.get(
@@ -51,30 +79,65 @@ def save_plot(path: Path, result: Fields, summary: Summary, history: History, se
 
 
 def draw(result: Fields, summary: Summary, history: History, setup: Setup) -> Figure:
-    """A single block has no course in time, so its spectrum gets the whole figure."""
-    view = setup.array.field_of_view_deg
-    figure = Figure(figsize=(11, 5.4), layout="constrained")
-    name = result["file"].encode(errors="backslashreplace").decode()
-    figure.suptitle(f"{name if len(name) < 70 else '…' + name[-68:]}: {describe_input(result)}")
-    if len(history.records) > 1:
-        tracks, spectrum = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1.15))
-        _draw_tracks(tracks, history, view)
-        tracks.set_xlim(0, 1.01 * max(summary.duration_s, history.records[-1].time_s))
-        tracks.set_xlabel("Time (s)" if "rate_hz" in result["run"]["input"] else "Snapshot")
-        _scale_azimuth(tracks, setup, view, upright=True)
-        _draw_spectrum(spectrum, summary, setup, upright=True)
-        _label_directions(spectrum, summary.sources, view, upright=True)
-        spectrum.set_title("Whole recording")
-    else:
-        spans = [view, *_close_up(summary.sources, view)]
-        panels = figure.subplots(len(spans), squeeze=False, height_ratios=(1, 2)[: len(spans)])
-        for (panel,), span in zip(panels, spans, strict=True):
-            _scale_azimuth(panel, setup, span, upright=False)
-            _draw_spectrum(panel, summary, setup, upright=False)
-        _label_directions(panel, summary.sources, spans[-1], upright=False)
-        if len(spans) > 1:
-            panels[0, 0].set(xlabel="", title="Field of view")
-            panel.set_title("Close-up")
+    contents = Contents(
+        summary=summary,
+        array=setup.array,
+        history=history,
+        method=setup.analysis.method,
+        title=f"{result['file']}: {describe_input(result)}",
+        has_rate="rate_hz" in result["run"]["input"],
+    )
+    return fill(Figure(), contents)
+
+
+def fill(figure: Figure, contents: Contents) -> Figure:
+    with rc_context(_STYLE):
+        figure.set_layout_engine("constrained")
+        if contents.title:
+            title, families = typeset(contents.title)
+            figure.suptitle(title if len(title) < 100 else f"…{title[-98:]}", fontfamily=families)
+        sky = contents.array and sky_of(contents.array)
+        if all(source.elevation_deg is None for source in contents.summary.sources) and all(
+            source.elevation_deg is None for _, source in contents.heard
+        ):
+            sky = None
+        figure.set_size_inches(11, 8.4 if sky else 5.4)
+        rows = figure.add_gridspec(2 if sky else 1)
+        # A single block has no course in time, so its spectrum gets the whole width.
+        (_draw_course if len(contents.history.records) > 1 else _draw_block)(rows[0], contents)
+        if sky:
+            _draw_sky(figure.add_subplot(rows[1]), sky, contents)
+        _add_legend(figure)
+    return figure
+
+
+def _draw_course(room: SubplotSpec, contents: Contents) -> None:
+    summary, view = contents.summary, contents.view_deg
+    tracks, spectrum = room.subgridspec(1, 2, width_ratios=(3, 1.15)).subplots(sharey=True)
+    _draw_tracks(tracks, contents)
+    tracks.set_xlim(0, 1.01 * max(summary.duration_s, contents.history.records[-1].time_s))
+    tracks.set_xlabel("Time (s)" if contents.has_rate else "Snapshot")
+    _scale_azimuth(tracks, contents, view, upright=True)
+    _draw_spectrum(spectrum, contents, upright=True)
+    _label_directions(spectrum, summary.sources, view, upright=True)
+    spectrum.set_title("Whole recording")
+
+
+def _draw_block(room: SubplotSpec, contents: Contents) -> None:
+    sources, view = contents.summary.sources, contents.view_deg
+    spans = [view, *_close_up(sources, view)]
+    grid = room.subgridspec(len(spans), 1, height_ratios=(1, 2)[: len(spans)])
+    panels = grid.subplots(squeeze=False)[:, 0]
+    for panel, span in zip(panels, spans, strict=True):
+        _scale_azimuth(panel, contents, span, upright=False)
+        _draw_spectrum(panel, contents, upright=False)
+    _label_directions(panels[-1], sources, spans[-1], upright=False)
+    if len(spans) > 1:
+        panels[0].set(xlabel="", title="Field of view")
+        panels[1].set_title("Close-up")
+
+
+def _add_legend(figure: Figure) -> None:
     legend = {
         label: handle
         for axes in figure.axes
@@ -82,12 +145,11 @@ def draw(result: Fields, summary: Summary, history: History, setup: Setup) -> Fi
     }
     if legend:
         figure.legend(legend.values(), legend, loc="outside lower center", ncols=len(legend))
-    return figure
 
 
 def _close_up(sources: tuple[Source, ...], view: Span) -> list[Span]:
     """A span round the sources, if a large array has found them too close for the whole view."""
-    azimuths_deg = [_in_view(source.azimuth_deg, view) for source in sources]
+    azimuths_deg = [_in_view(source, view) for source in sources]
     if len(sources) < 2 or np.ptp(azimuths_deg) > (view[1] - view[0]) / 10:
         return []
     margin_deg = max(0.6 * np.ptp(azimuths_deg), 1.0)
@@ -96,17 +158,16 @@ def _close_up(sources: tuple[Source, ...], view: Span) -> list[Span]:
     ]
 
 
-def _draw_tracks(axes: Axes, history: History, view: Span) -> None:
+def _draw_tracks(axes: Axes, contents: Contents) -> None:
+    history, view = contents.history, contents.view_deg
     tracks: dict[int, list[tuple[float, Source]]] = defaultdict(list)
-    for record in history.records:
-        for source in record.sources:
-            if not source.held:
-                tracks[source.track or 0].append((record.time_s, source))
+    for time_s, source in contents.heard:
+        tracks[source.track or 0].append((time_s, source))
     named = sorted(tracks, key=lambda track: -len(tracks[track]))[:MAX_TRACKS_SHOWN]
     for track, points in sorted(tracks.items()):
         times_s, sources = zip(*points, strict=True)
-        colour = _TRACK_COLOURS[(track - 1) % len(_TRACK_COLOURS)]
-        azimuths_deg = [_in_view(source.azimuth_deg, view) for source in sources]
+        colour = _colour(sources[-1])
+        azimuths_deg = [_in_view(source, view) for source in sources]
         wraps = np.flatnonzero(np.abs(np.diff(azimuths_deg)) > 180) + 1
         course = (np.insert(values, wraps, np.nan) for values in (times_s, azimuths_deg))
         axes.plot(*course, color=colour, linewidth=0.8, alpha=0.3)
@@ -121,29 +182,52 @@ def _draw_tracks(axes: Axes, history: History, view: Span) -> None:
             elinewidth=1.0,
         )
         if track in named:
-            axes.annotate(
-                f"Track {track}" if len(tracks) <= len(_TRACK_COLOURS) else str(track),
-                (times_s[0], azimuths_deg[0]),
-                xytext=(0, 7),
-                textcoords="offset points",
-                color=colour,
-                fontsize=9,
-                fontweight="bold",
-                path_effects=[withStroke(linewidth=3, foreground="white")],
-            )
+            kind = "Place " if sources[-1].place else "Track "
+            label = f"{kind * (len(tracks) <= len(_TRACK_COLOURS))}{identity(sources[-1])}"
+            _tag(axes, label, (times_s[0], azimuths_deg[0]), colour)
     thinned = f", one block in {history.stride}" if history.stride > 1 else ""
     axes.set_title(f"Tracks with 95 % intervals{thinned}")
     if not tracks:
         _say(axes, "No track")
 
 
-def _draw_spectrum(axes: Axes, summary: Summary, setup: Setup, *, upright: bool) -> None:
+def _draw_sky(axes: Axes, sky: Map, contents: Contents) -> None:
+    for line in sky.graticule():
+        axes.plot(*line, color="#E2E2E2", linewidth=0.8, zorder=0)
+    axes.plot(*sky.outline, color="#999999", linewidth=0.8, zorder=0)
+    if heard := [source for _, source in contents.heard]:
+        axes.scatter(*sky.points(heard), s=7, c=list(map(_colour, heard)), alpha=0.5, linewidths=0)
+    key = {}
+    for number, source in enumerate(contents.summary.sources[:MAX_TRACKS_SHOWN], 1):
+        colour = _colour(source) if source.place else _PEAK
+        (x,), (y,) = sky.points([source])
+        axes.fill(*sky.interval(source), color=colour, alpha=0.2, linewidth=0)
+        (mark,) = axes.plot(x, y, "D", color=colour, markeredgecolor=_INK, clip_on=False)
+        name = str(source.place or number)
+        _tag(axes, name, (x, y), colour, align="center")
+        key[", ".join([f"{name}: {source.azimuth_deg:.0f}°", *details(source)])] = mark
+    if key:
+        axes.legend(key.values(), key, loc="upper left", bbox_to_anchor=(1.02, 1))
+    azimuths, elevations = sky.ticks()
+    if isinstance(sky, Camera):
+        axes.set_axis_off()
+        for ticks, across, along in ((azimuths, "center", "top"), (elevations, "right", "center")):
+            for tick in ticks:
+                axes.text(*tick, ha=across, va=along, fontsize=8, color="#777777")
+    else:
+        axes.set_xticks([tick.x for tick in azimuths], [tick.text for tick in azimuths])
+        axes.set_yticks([tick.y for tick in elevations], [tick.text for tick in elevations])
+        axes.set(xlabel="Azimuth", ylabel="Elevation", xlim=sky.bounds[0], ylim=sky.bounds[1])
+    axes.set(title=sky.title, aspect="equal", anchor="W")
+
+
+def _draw_spectrum(axes: Axes, contents: Contents, *, upright: bool) -> None:
     """With `upright`, azimuth runs up the side."""
-    view = setup.array.field_of_view_deg
+    summary, view = contents.summary, contents.view_deg
     if summary.spectrum is not None:
-        _draw_curves(axes, summary.spectrum, setup, upright=upright)
+        _draw_curves(axes, summary.spectrum, contents.method, upright=upright)
     for index, source in enumerate(summary.sources):
-        azimuth_deg = _in_view(source.azimuth_deg, view)
+        azimuth_deg = _in_view(source, view)
         point = (_MARK_LEVEL, azimuth_deg) if upright else (azimuth_deg, _MARK_LEVEL)
         interval = _half_interval_deg(source)
         axes.errorbar(
@@ -153,32 +237,31 @@ def _draw_spectrum(axes: Axes, summary: Summary, setup: Setup, *, upright: bool)
             fmt="D",
             markersize=4,
             capsize=3,
-            color=_PEAK,
+            color=_colour(source) if source.place else _PEAK,
             label=None if index else "Direction, 95 % interval",
         )
-        for panel in axes.get_shared_y_axes().get_siblings(axes):
+        for panel in () if source.moving else axes.get_shared_y_axes().get_siblings(axes):
             guide = panel.axhline if upright else panel.axvline
             guide(azimuth_deg, color=_PEAK, linewidth=0.6, linestyle=(0, (4, 4)), alpha=0.5)
     scale = axes.xaxis if upright else axes.yaxis
     scale.set_ticks([0, 0.5, 1])
     scale.set_label_text("Relative level")
-    (axes.set_xlim if upright else axes.set_ylim)(0, 1.55 if upright else 1.3)
+    (axes.set_xlim if upright else axes.set_ylim)(0, 1.75 if upright else 1.3)
     if not summary.sources:
         _say(axes, "No dominant source")
 
 
-def _draw_curves(axes: Axes, spectrum: Spectrum, setup: Setup, *, upright: bool) -> None:
+def _draw_curves(axes: Axes, spectrum: Spectrum, method: str | None, *, upright: bool) -> None:
     grid_deg, sparse, spatial = spectrum.azimuth_deg, spectrum.sparse, spectrum.spatial
     fill = axes.fill_betweenx if upright else axes.fill_between
     fill(grid_deg, 0, spatial, color=_BEAM, linewidth=0, label="Steered beam")
-    method = setup.analysis.method
-    if method in ("pbpdn", "l1-svd"):
-        used = sparse > 0
+    used = sparse > 0
+    if not used.all():
         stems = axes.hlines if upright else axes.vlines
         stems(grid_deg[used], 0, sparse[used], color=_INK, linewidth=1.6, label="Sparse spectrum")
     else:
         curve = (sparse, grid_deg) if upright else (grid_deg, sparse)
-        axes.plot(*curve, color=_INK, linewidth=1.2, label=f"Spectrum of {method}")
+        axes.plot(*curve, color=_INK, linewidth=1.2, label=f"Spectrum of {method or 'the method'}")
 
 
 def _label_directions(
@@ -187,20 +270,22 @@ def _label_directions(
     """Labels of close directions are pushed apart, evenly to both sides."""
     if not sources:
         return
-    ordered = sorted(sources, key=lambda source: _in_view(source.azimuth_deg, view))
-    wanted = np.array([_in_view(source.azimuth_deg, view) for source in ordered])
+    ordered = sorted(sources, key=lambda source: _in_view(source, view))
+    wanted = np.array([_in_view(source, view) for source in ordered])
     room = np.arange(len(wanted)) * (view[1] - view[0]) * (0.04 if upright else 0.07)
     pushed_up = np.maximum.accumulate(wanted - room)
     pushed_down = np.minimum.accumulate((wanted - room)[::-1])[::-1]
     for source, place in zip(ordered, (pushed_up + pushed_down) / 2 + room, strict=True):
-        azimuth_deg = _in_view(source.azimuth_deg, view)
+        azimuth_deg = _in_view(source, view)
         decimals = min(decimals_for(source.std_deg if 0 < source.std_deg < 1 else 1), 2)
+        lines = [f"{source.azimuth_deg:.{decimals}f}°{'?' * source.ambiguous}"]
+        lines += details(source) if source.elevation_deg is None else []  # else the map has them
         axes.annotate(
-            f"{source.azimuth_deg:.{decimals}f}°{'?' * source.ambiguous}",
+            "\n".join(lines + ["moving"] * source.moving),
             (_MARK_LEVEL, azimuth_deg) if upright else (azimuth_deg, _MARK_LEVEL),
             (_LABEL_LEVEL, place) if upright else (place, _LABEL_LEVEL),
             arrowprops={"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.6, "shrinkB": 5},
-            color=_PEAK,
+            color=_colour(source) if source.place else _PEAK,
             fontsize=9,
             ha="left" if upright else "center",
             va="center" if upright else "bottom",
@@ -208,7 +293,7 @@ def _label_directions(
         )
 
 
-def _scale_azimuth(axes: Axes, setup: Setup, span: Span, *, upright: bool) -> None:
+def _scale_azimuth(axes: Axes, contents: Contents, span: Span, *, upright: bool) -> None:
     low, high = span
     margin = 0.015 * (high - low)
     (axes.set_ylim if upright else axes.set_xlim)(low - margin, high + margin)
@@ -219,18 +304,39 @@ def _scale_azimuth(axes: Axes, setup: Setup, span: Span, *, upright: bool) -> No
     scale.set_major_formatter(
         FuncFormatter(lambda angle, _: f"{angle if 0 <= angle <= 360 else angle % 360:g}°")
     )
-    reference = "90° is broadside" if setup.array.is_linear else "counter-clockwise from +x"
-    scale.set_label_text(f"Azimuth ({reference})")
+    reference = ""
+    if (array := contents.array) is not None:
+        along_x = array.is_linear and array.geometry.axes[0, 0] == 1 and 0 <= span[0] < 180
+        reference = " (90° is broadside)" if along_x else " (counter-clockwise from +x)"
+    scale.set_label_text(f"Azimuth{reference}")
 
 
-def _in_view(azimuth_deg: float, view: Span) -> float:
-    """The same direction within half a turn of the view's middle, for views through 0."""
-    middle = (view[0] + view[1]) / 2
-    return (azimuth_deg - middle + 180) % 360 + middle - 180
+def _in_view(source: Source, view: Span) -> float:
+    return float(in_view(source.azimuth_deg, view))
+
+
+def _colour(source: Source) -> str:
+    return _TRACK_COLOURS[colour_index(source, len(_TRACK_COLOURS))]
+
+
+def _tag(
+    axes: Axes, text: str, point: tuple[float, float], colour: str, *, align: str = "left"
+) -> None:
+    axes.annotate(
+        text,
+        point,
+        xytext=(0, 7),
+        textcoords="offset points",
+        ha=align,
+        color=colour,
+        fontsize=9,
+        fontweight="bold",
+        path_effects=[withStroke(linewidth=3, foreground="white")],
+    )
 
 
 def _half_interval_deg(source: Source) -> float:
-    return float(np.fmin(_Z_95 * source.std_deg, 360))
+    return float(np.fmin(Z_95 * source.std_deg, 360))
 
 
 def _say(axes: Axes, text: str) -> None:

@@ -21,16 +21,21 @@ class _Span:
     blocks: int = 0
     direction_sum: complex = 0j
     power_sum: float = 0.0
+    elevation_sum_deg: float | None = None
+    place: int | None = None
 
     def extend(self, time_s: float, source: Source) -> None:
         self.end_s, self.end_deg = time_s, source.azimuth_deg
         self.blocks += 1
         self.direction_sum += cmath.rect(1, math.radians(source.azimuth_deg))
         self.power_sum += 10 ** (source.power_db / 10)
+        self.place = source.place
+        if source.elevation_deg is not None:
+            self.elevation_sum_deg = (self.elevation_sum_deg or 0) + source.elevation_deg
 
     def fields(self) -> Fields:
         mean_power = self.power_sum / self.blocks
-        return {
+        fields: Fields = {
             "start_s": round(self.start_s, 9),
             "end_s": round(self.end_s, 9),
             "blocks": self.blocks,
@@ -41,6 +46,11 @@ class _Span:
             if 0 < mean_power < math.inf
             else None,
         }
+        if self.place is not None:
+            fields["place"] = int(self.place)
+        if self.elevation_sum_deg is not None:
+            fields["elevation_deg"] = round(self.elevation_sum_deg / self.blocks, 3)
+        return fields
 
 
 class TrackSpans:

@@ -4,16 +4,34 @@ import math
 from collections.abc import Sequence
 
 from arraydoa.outputs.formats import Fields
+from arraydoa.outputs.views.marks import printable
 
 MAX_TRACKS_SHOWN = 20
 # More than a still source's track wanders in a room.
 _MOVED_DEG = 15
+# With their decimals; None for as many as the standard error calls for.
+_SOURCE_COLUMNS = {
+    "azimuth_deg": None,
+    "std_deg": None,
+    "broadside_deg": None,
+    "elevation_deg": None,
+    "elevation_std_deg": None,
+    "distance_m": 2,
+    "apparent_speed_m_s": 0,
+    "frequency_offset_hz": 0,
+    "power_db": 1,
+    "heard_s": 1,
+}
+_REMARKS = {
+    "moving": "moving",
+    "ambiguous": "ambiguous: another direction fits as well (spatial aliasing)",
+}
 
 
 def format_result(result: Fields) -> str:
     """The dominant directions and the tracks, from the fields that --json prints."""
-    lines = [f"{result['file']}: {describe_input(result)}", ""]
-    lines += _source_lines(result["sources"])
+    lines = [f"{printable(result['file'])}: {describe_input(result)}", ""]
+    lines += source_lines(result["sources"])
     if not result["sources"] and not result["tracks"]:
         lines.append("  If there was one, check the geometry and the field of view.")
         if band_hz := result.get("band_hz"):
@@ -21,6 +39,8 @@ def format_result(result: Fields) -> str:
     # In a single block, the tracks would only repeat the directions.
     if result["tracks"] and result["blocks"] > 1:
         lines += ["", *_track_lines(result)]
+    if any(source.get("moving") for source in result["sources"]):
+        lines += ["", "  A moving source is listed where it was last heard; --plot draws its path."]
     return "\n".join(lines)
 
 
@@ -33,36 +53,43 @@ def describe_input(result: Fields) -> str:
     return f"{count} snapshot{'s' * (count != 1)}, {channels}"
 
 
-def _source_lines(sources: Sequence[Fields]) -> list[str]:
+def source_lines(sources: Sequence[Fields]) -> list[str]:
+    """One row for each source, and a column for each field that any of them has."""
     if not sources:
         return ["  No dominant source."]
-    angles = ["azimuth_deg", "std_deg", *["broadside_deg"] * ("broadside_deg" in sources[0])]
-    decimals = decimals_for(min(source["std_deg"] or 1.0 for source in sources))
+    angle_decimals = decimals_for(min(_size(source["std_deg"]) for source in sources))
+    columns = {
+        name: angle_decimals if decimals is None else decimals
+        for name, decimals in _SOURCE_COLUMNS.items()
+        if any(name in source for source in sources)
+    }
     rows = [
         [
-            str(number),
-            *(_number(source[name], decimals) for name in angles),
-            _number(source["power_db"], 1),
+            str(source.get("place", number)),
+            *(_number(source.get(name), decimals) for name, decimals in columns.items()),
         ]
         for number, source in enumerate(sources, 1)
     ]
-    lines = _aligned(["source", *angles, "power_db"], rows)
-    for line, source in enumerate(sources, 1):
-        if source["ambiguous"]:
-            lines[line] += "  ambiguous: another direction fits as well (spatial aliasing)"
-    return lines
+    heading, *lines = _aligned(["place" if "place" in sources[0] else "source", *columns], rows)
+    remarks = ("".join(f"  {_REMARKS[key]}" for key in _REMARKS if s.get(key)) for s in sources)
+    return [heading, *(line + remark for line, remark in zip(lines, remarks, strict=True))]
+
+
+def _size(std_deg: float | None) -> float:
+    return std_deg if std_deg and std_deg < 1 else 1.0
 
 
 def _track_lines(result: Fields) -> list[str]:
     longest = sorted(result["tracks"], key=lambda track: -track["blocks"])[:MAX_TRACKS_SHOWN]
     timed = "rate_hz" in result["run"]["input"]
     decimals = decimals_for(result["duration_s"] / result["blocks"] * 1.5) if timed else 0
-    values = ["azimuth_deg", "start_deg", "end_deg", "power_db"]
+    values = {"azimuth_deg": 1, "start_deg": 1, "end_deg": 1, "elevation_deg": 1, "power_db": 1}
+    values = {name: n for name, n in (values | {"place": 0}).items() if name in longest[0]}
     rows = [
         [
             str(track["track"]),
             *(_number(track[name], decimals) for name in ("start_s", "end_s")),
-            *(_number(track[name], 1) for name in values),
+            *(_number(track.get(name), n) for name, n in values.items()),
         ]
         for track in sorted(longest, key=lambda track: track["track"])
     ]
@@ -71,7 +98,9 @@ def _track_lines(result: Fields) -> list[str]:
     if more := result["track_count"] - len(rows):
         lines.append(f"  and {more} shorter; --out writes every track")
     turns_deg = ((track["end_deg"] - track["start_deg"] + 180) % 360 - 180 for track in longest)
-    if any(abs(turn_deg) > _MOVED_DEG for turn_deg in turns_deg):
+    if not any("place" in track for track in longest) and any(
+        abs(turn_deg) > _MOVED_DEG for turn_deg in turns_deg
+    ):
         lines += ["", "  A moving source has no one direction: go by its track (--plot draws it)."]
     return lines
 

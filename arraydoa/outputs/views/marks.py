@@ -1,0 +1,54 @@
+"""How every view names, orders and describes a source."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arraydoa.geometry.directions import Span
+from arraydoa.ndarrays import Reals
+from arraydoa.records import Source
+
+# For dark backgrounds. Neighbours differ for colour-blind eyes too.
+BRIGHT_COLOURS = (
+    *("#ffb02e", "#3fe0d0", "#ff6fb5", "#b6e84f"),
+    *("#c3a1ff", "#ff7a59", "#fff07a", "#7cc4ff"),
+)
+
+
+def identity(source: Source) -> int:
+    """The number that gives a source its label and colour, and that it keeps when it returns."""
+    return source.place or source.track or 0
+
+
+def colour_index(source: Source, colours: int = len(BRIGHT_COLOURS)) -> int:
+    return (identity(source) - 1) % colours
+
+
+def by_identity(sources: Iterable[Source]) -> list[Source]:
+    return sorted(sources, key=identity)
+
+
+def in_view(azimuth_deg: ArrayLike, view_deg: Span) -> Reals:
+    """The same directions, by whole turns as near to the field of view as they come."""
+    start_deg = sum(view_deg) / 2 - 180
+    return (np.asarray(azimuth_deg, float) - start_deg) % 360 + start_deg
+
+
+def details(source: Source) -> list[str]:
+    """What is known beyond the azimuth."""
+    phrases = (
+        (source.elevation_deg, "elevation {:z.0f}°"),
+        (source.distance_m, "{:.3g} m away"),
+        (source.apparent_speed_m_s, "{:.0f} m/s"),
+        (source.frequency_offset_hz, "{:+z.0f} Hz"),
+    )
+    return [
+        phrase.format(value)
+        for value, phrase in phrases
+        if value is not None and np.isfinite(value)
+    ]
+
+
+def printable(name: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
