@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from arraydoa.bundled import bundled_folder
@@ -73,10 +74,13 @@ class Scene:
                     f"sources: copy_of in source {number} must be the number of an earlier "
                     "source that has a signal of its own"
                 )
-            if source.distance_m and (array.unit != "m" or source.distance_m < array.aperture):
+            nearest_m = source.least_distance_m
+            if nearest_m and (
+                array.unit != "m" or nearest_m <= np.linalg.norm(array.xyz, axis=1).max()
+            ):
                 raise ArraydoaError(
                     f"sources: distance_m in source {number} needs an array in metres "
-                    "that is shorter than that distance"
+                    "whose sensors all lie nearer to its centre than that"
                 )
 
     @property

@@ -28,8 +28,13 @@ _KEYS_OF_ONE_SIGNAL = {
 class SourceSection(Section):
     azimuth_deg: Angle | None = None
     speed_deg_s: Angle = 0.0
-    path: Annotated[tuple[tuple[Time, Angle], ...], Field(min_length=1)] | None = None
-    elevation_deg: Annotated[float, Field(gt=-90, lt=90)] = 0.0
+    path: (
+        Annotated[
+            tuple[tuple[Annotated[float, Field(ge=-1e12, le=1e12)], ...], ...], Field(min_length=1)
+        ]
+        | None
+    ) = None
+    elevation_deg: Annotated[float, Field(ge=-90, le=90)] = 0.0
     distance_m: Length | None = None
     level_db: Level | None = None
     active_s: Annotated[tuple[tuple[Time, Time], ...], Field(min_length=1)] | None = None
@@ -65,18 +70,40 @@ class SourceSection(Section):
             raise ArraydoaError("give a source either azimuth_deg or a path, and not both")
         if self.path and self.speed_deg_s:
             raise ArraydoaError("speed_deg_s goes with azimuth_deg; a path sets its own speed")
-        if any(early >= late for (early, _), (late, _) in pairwise(self.path or ())):
-            raise ArraydoaError("path is a list of [time_s, azimuth_deg] whose times must rise")
+        if self.path:
+            self._check_path(self.path)
         edges_s = [edge for interval in self.active_s or () for edge in interval]
         if any(early >= late for early, late in pairwise(edges_s)):
             raise ArraydoaError("active_s is a list of [start, end] whose times must all rise")
         if self.repeat_s is not None:
-            last_s = max(edges_s + [time_s for time_s, _ in self.path or ()], default=0)
+            last_s = max(edges_s + [point[0] for point in self.path or ()], default=0)
             if not 0 < last_s <= self.repeat_s:
                 raise ArraydoaError("repeat_s needs a path or active_s that ends within that time")
-            if self.path and self.path[0][1] != self.path[-1][1]:
-                raise ArraydoaError("with repeat_s, the path must end at the azimuth of its start")
+            if self.path and self.path[0][1:] != self.path[-1][1:]:
+                raise ArraydoaError("with repeat_s, the path must end at the place of its start")
         return self
+
+    def _check_path(self, path: tuple[tuple[float, ...], ...]) -> None:
+        length = len(path[0])
+        if not 2 <= length <= 4 or any(len(point) != length for point in path):
+            raise ArraydoaError(
+                "path is a list of [time_s, azimuth_deg], to which all points or none "
+                "add elevation_deg, and then distance_m"
+            )
+        if path[0][0] < 0 or any(early[0] >= late[0] for early, late in pairwise(path)):
+            raise ArraydoaError("path is a list of [time_s, azimuth_deg] whose times must rise")
+        for key in ("elevation_deg", "distance_m")[: length - 2]:
+            if getattr(self, key):
+                raise ArraydoaError(f"the path gives {key} already; keep one")
+        if length > 2 and any(abs(point[2]) > 90 for point in path):
+            raise ArraydoaError("the third value of a point of path is its elevation, -90 to 90")
+        if length > 3 and any(point[3] <= 0 for point in path):
+            raise ArraydoaError("the fourth value of a point of path is its distance, above 0")
+
+    @property
+    def least_distance_m(self) -> float | None:
+        distances_m = (distance_m for point in self.path or () for distance_m in point[3:])
+        return min(distances_m, default=self.distance_m)
 
     @model_validator(mode="after")
     def _check_signal(self) -> Self:
@@ -111,7 +138,7 @@ class NoiseSection(Section):
 class SensorErrorsSection(Section):
     gain_db: tuple[Annotated[float, Field(ge=-200, le=100)], ...] | None = None
     phase_deg: tuple[Angle, ...] | None = None
-    delay_s: tuple[Annotated[float, Field(ge=-0.01, le=0.01)], ...] | None = None
+    delay_s: tuple[Annotated[float, Field(ge=-10, le=10)], ...] | None = None
     gain_std_db: Annotated[float, Field(ge=0, le=20)] = 0.0
     phase_std_deg: Annotated[float, Field(ge=0, le=360)] = 0.0
     delay_std_s: Annotated[float, Field(ge=0, le=0.002)] = 0.0

@@ -117,7 +117,7 @@ def test_a_missing_or_foreign_truth_file_is_passed_over(text, tmp_path):
     [
         ({}, {}, "either azimuth_deg or a path"),
         ({"path": [[1, 10], [1, 20]]}, {}, "times must rise"),
-        ({"path": [[0, 10], [1, 20]], "repeat_s": 2}, {}, "end at the azimuth of its start"),
+        ({"path": [[0, 10], [1, 20]], "repeat_s": 2}, {}, "end at the place of its start"),
         ({"azimuth_deg": 9, "active_s": [2, 1]}, {}, "must all rise"),
         ({"azimuth_deg": 9, "signal": "tone"}, {}, "needs a frequency_hz"),
         ({"azimuth_deg": 9, "frequency_hz": 9000}, {}, "below half the rate"),
@@ -125,7 +125,7 @@ def test_a_missing_or_foreign_truth_file_is_passed_over(text, tmp_path):
         ({"azimuth_deg": 9, "file": "absent.wav"}, {}, "does not exist"),
         ({"azimuth_deg": 9, "file": __file__}, {}, "cannot read .* as audio"),
         ({"azimuth_deg": 9, "copy_of": 1}, {}, "earlier source"),
-        ({"azimuth_deg": 9, "distance_m": 0.1}, {}, "shorter than that distance"),
+        ({"azimuth_deg": 9, "distance_m": 0.1}, {}, "nearer to its centre"),
         ({"azimuth": 9}, {}, "do you mean azimuth_deg"),
         ({"azimuth_deg": 9}, {"rate_hz": 16}, "rate_hz of audio"),
         ({"azimuth_deg": 9}, {"sensor_errors": {"gain_db": [1]}}, "1 values of gain_db for 8"),

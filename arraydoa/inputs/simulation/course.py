@@ -6,8 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from arraydoa.geometry.directions import unit_vectors
+from arraydoa.ndarrays import Reals
+from arraydoa.records import Source
+
 if TYPE_CHECKING:
     from arraydoa.config.scene import Scene
+
+_USUAL_DISTANCE_IN_ROOM_M = 1.5
+# Stations are at most this far apart, as seen from the array, or as much in depth.
+_STATION_DEG = 2.0
 
 
 class Course:
@@ -20,32 +28,48 @@ class Course:
             timing, self._lag_s = scene.sources[source.copy_of - 1], source.delay_s
         self._active_s = timing.active_s
         self._period_s = timing.repeat_s
-        self._linear = scene.setup.array.is_linear
+        self._array, self._number = scene.setup.array, index + 1
+        self._power_db = scene.level_db(source)
+        distance_m = source.distance_m or (_USUAL_DISTANCE_IN_ROOM_M if scene.room else 0.0)
+        unstated = (0.0, source.azimuth_deg or 0.0, source.elevation_deg, distance_m)
+        points = np.array([(*point, *unstated[len(point) :]) for point in source.path or [()]])
+        # Rows of azimuth, elevation and distance, which is 0 for a plane wave.
+        self._times_s, self._places = points[:, 0], points[:, 1:].T
+        depth_deg = np.degrees(np.log(self._places[2].clip(1e-9)))
+        legs_deg = np.linalg.norm(np.diff([*self._places[:2], depth_deg]), axis=0)
+        self._stations = np.append(0, np.ceil(legs_deg / _STATION_DEG).cumsum())
 
-    def azimuth_deg(self, time_s: ArrayLike) -> NDArray[np.float64]:
-        """Unwrapped, so it may pass 360."""
+    def station(self, time_s: ArrayLike) -> Reals:
+        """How far the source has come, in small steps; a path's corners are whole numbers."""
         source, time_s = self._source, np.asarray(time_s, dtype=float)
         if source.path is None:
-            return (source.azimuth_deg or 0.0) + source.speed_deg_s * time_s
-        times_s, azimuths_deg = np.transpose(source.path)
-        return np.interp(
-            time_s % source.repeat_s if source.repeat_s else time_s, times_s, azimuths_deg
+            return source.speed_deg_s * time_s / _STATION_DEG
+        time_s = time_s % source.repeat_s if source.repeat_s else time_s
+        return np.interp(time_s, self._times_s, self._stations)
+
+    def place(self, station: ArrayLike) -> tuple[Reals, Reals | None]:
+        """Unit vectors towards the source, (..., 3), and its distances unless the wave is plane."""
+        azimuth_deg, elevation_deg, distance_m = (
+            np.interp(np.asarray(station), self._stations, row) for row in self._places
         )
+        if self._source.path is None:
+            azimuth_deg = azimuth_deg + np.multiply(station, _STATION_DEG)
+        return unit_vectors(azimuth_deg, elevation_deg), distance_m if self._places[2, 0] else None
 
-    def direction(self, azimuth_deg: ArrayLike) -> NDArray[np.float64]:
-        """Unit vectors towards the source at those azimuths, shaped (..., 3)."""
-        azimuth, elevation = np.radians(azimuth_deg), math.radians(self._source.elevation_deg)
-        level, height = math.cos(elevation), np.full_like(azimuth, math.sin(elevation))
-        return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), height], axis=-1)
-
-    def seen_deg(self, time_s: ArrayLike) -> NDArray[np.float64]:
-        """What a perfect estimate gives: a line sees only the angle from its own axis."""
-        azimuth_deg = self.azimuth_deg(time_s)
-        if not self._linear:
-            return azimuth_deg % 360
-        if self._source.elevation_deg:
-            return np.degrees(np.arccos(self.direction(azimuth_deg)[..., 0]))
-        return np.minimum(azimuth_deg % 360, -azimuth_deg % 360)
+    def seen(self, time_s: float) -> Source:
+        """What a perfect estimate gives: the array may see only a cone, or a mirror image."""
+        direction, distance_m = self.place(self.station(time_s))
+        angles = self._array.geometry.angles(direction)
+        return Source(
+            round(angles.azimuth_deg, 9) % 360,
+            0.0,
+            self._power_db,
+            _tidy(angles.broadside_deg),
+            self._number,
+            elevation_deg=_tidy(angles.elevation_deg),
+            distance_m=None if distance_m is None else float(distance_m),
+            apparent_speed_m_s=self._array.apparent_speed_m_s(direction),
+        )
 
     def spells(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
         """The whole stretches of sound that touch that time."""
@@ -72,3 +96,8 @@ class Course:
                 depth = np.minimum(time_s[inside] - begin, end - time_s[inside]) / ramp_s
                 gain[inside] = np.sin(np.pi / 2 * np.minimum(depth, 1)) ** 2
         return gain
+
+
+def _tidy(angle_deg: float | None) -> float | None:
+    """Without the rounding of the way through unit vectors, which is largest at a plane's rim."""
+    return None if angle_deg is None else round(angle_deg, 5) + 0.0

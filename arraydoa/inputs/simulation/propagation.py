@@ -15,18 +15,21 @@ _PIECE_VALUES = 8192
 
 
 def lead_and_gain(
-    positions: NDArray[np.float64], direction: NDArray[np.float64], distance: float | None
+    positions: NDArray[np.float64],
+    direction: NDArray[np.float64],
+    distance: NDArray[np.float64] | None,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64] | float]:
     """How much nearer each sensor is than the origin, and how much louder, as (frames, sensors).
 
     Args:
-        positions: (sensors, 2).
+        positions: (sensors, 3).
         direction: (frames, 3) unit vectors towards the source.
-        distance: None for a plane wave.
+        distance: (frames,), or None for a plane wave.
     """
-    along = direction[:, :1] * positions[:, 0] + direction[:, 1:2] * positions[:, 1]
+    along = np.einsum("tc,mc->tm", direction, positions)
     if distance is None:
         return along, 1.0
+    distance = distance[:, None]
     shortfall = 2 * distance * along - np.sum(positions**2, axis=1)
     reach = np.sqrt(distance**2 - shortfall)
     return shortfall / (distance + reach), distance / reach

@@ -2,7 +2,7 @@
 
 from functools import cached_property, lru_cache
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,6 @@ from arraydoa.inputs.simulation.course import Course
 if TYPE_CHECKING:
     from arraydoa.config.scene import Scene
 
-USUAL_DISTANCE_M = 1.5
-# A moving source's early echoes are made at stations this far apart, and cross-faded.
-_STATION_DEG = 2.0
 # Later echoes tell nothing of where the source is, and are made once, for its first place.
 _EARLY_ORDER = 6
 # Images times sensors: each takes about 30 bytes while the room is computed.
@@ -24,8 +21,16 @@ _MOST_PATHS = 50_000_000
 _COURSE_CHECKS = 2000
 
 
+class _Response(NamedTuple):
+    taps: Samples
+    ahead_frames: int
+
+
 class Echoes:
-    """All of one source's sound but its direct path, relative to a direct sound of gain 1."""
+    """All of one source's sound but its direct path, relative to a direct sound of gain 1.
+
+    A moving source's early echoes are made at the stations of its course, and cross-faded.
+    """
 
     def __init__(
         self, scene: "Scene", index: int, positions_m: NDArray[np.float64], emitted: Signal
@@ -34,20 +39,18 @@ class Echoes:
         self._emitted, self._course = emitted, Course(scene, index)
         self._number = index + 1
         self._rate_hz, self._speed_m_s = scene.frames_per_s, scene.setup.array.sound_speed_m_s
-        self._distance_m = scene.sources[index].distance_m or USUAL_DISTANCE_M
         self._size_m = np.array(scene.room.size_m)
         # Off the middle, where echoes from opposite walls would coincide.
         self._centre_m = np.array(scene.room.array_position_m or self._size_m * (0.47, 0.44, 0.41))
-        self._sensors_m = self._centre_m + np.pad(positions_m, ((0, 0), (0, 1)))
-        self._first_deg = float(self._course.azimuth_deg(0))
+        self._sensors_m = self._centre_m + positions_m
         self._refuse_outside(self._sensors_m, "the array", "array_position_m")
-        self._places_m(self._course.azimuth_deg(np.linspace(0, scene.duration_s, _COURSE_CHECKS)))
+        self._places_m(self._course.station(np.linspace(0, scene.duration_s, _COURSE_CHECKS)))
         self._absorption, self._order = self._walls(scene.room.rt60_s)
         self._early = lru_cache(maxsize=32)(self._early_response)
 
     def read(self, start: int, count: int) -> Samples:
         time_s = np.arange(start, start + count) / self._rate_hz
-        place = (self._course.azimuth_deg(time_s) - self._first_deg) / _STATION_DEG
+        place = self._course.station(time_s)
         echoes = self._convolve(self._late, start, count)
         for station in np.union1d(np.floor(place), np.ceil(place)):
             share = np.maximum(1 - np.abs(place - station), 0)
@@ -56,44 +59,47 @@ class Echoes:
             echoes[first : last + 1] += share[first : last + 1, None] * early
         return echoes
 
-    def _convolve(self, response: Samples, start: int, count: int) -> Samples:
-        # Time counts at the array, so the direct sound's own travel is taken out.
-        latency = _library().constants.get("frac_delay_length") // 2
-        ahead = latency + round(self._distance_m / self._speed_m_s * self._rate_hz)
-        past = len(response) - 1
-        return convolve_valid(self._emitted(start + ahead - past, count + past)[:, None], response)
+    def _convolve(self, response: _Response, start: int, count: int) -> Samples:
+        past = len(response.taps) - 1
+        sound = self._emitted(start + response.ahead_frames - past, count + past)
+        return convolve_valid(sound[:, None], response.taps)
 
     @cached_property
-    def _late(self) -> Samples:
-        return self._between(self._first_deg, min(self._order, _EARLY_ORDER), self._order)
+    def _late(self) -> _Response:
+        return self._between(0, min(self._order, _EARLY_ORDER), self._order)
 
-    def _early_response(self, station: float) -> Samples:
-        azimuth_deg = self._first_deg + station * _STATION_DEG
-        return self._between(azimuth_deg, 0, min(self._order, _EARLY_ORDER))
+    def _early_response(self, station: float) -> _Response:
+        return self._between(station, 0, min(self._order, _EARLY_ORDER))
 
-    def _between(self, azimuth_deg: float, low_order: int, high_order: int) -> Samples:
-        """The echoes of more than `low_order` reflections, as (taps, sensors)."""
-        lower, upper = (self._responses(azimuth_deg, order) for order in (low_order, high_order))
-        response = np.zeros((max(map(len, lower + upper)), len(upper)))
+    def _between(self, station: float, low_order: int, high_order: int) -> _Response:
+        """The echoes of more than `low_order` reflections."""
+        place_m = self._places_m(np.array(station))
+        lower, upper = (self._responses(place_m, order) for order in (low_order, high_order))
+        taps = np.zeros((max(map(len, lower + upper)), len(upper)))
         for sensor, (without, whole) in enumerate(zip(lower, upper, strict=True)):
-            response[: len(whole), sensor] = whole
-            response[: len(without), sensor] -= without
-        return response * self._distance_m
+            taps[: len(whole), sensor] = whole
+            taps[: len(without), sensor] -= without
+        # Time counts at the array, so the direct sound's own travel is taken out.
+        distance_m = float(np.linalg.norm(place_m - self._centre_m))
+        latency = _library().constants.get("frac_delay_length") // 2
+        travel = round(distance_m / self._speed_m_s * self._rate_hz)
+        return _Response(taps * distance_m, latency + travel)
 
-    def _responses(self, azimuth_deg: float, order: int) -> list[Samples]:
+    def _responses(self, place_m: NDArray[np.float64], order: int) -> list[Samples]:
         library = _library()
         walls = library.Material(self._absorption)
         room = library.ShoeBox(
             self._size_m, fs=round(self._rate_hz), materials=walls, max_order=order
         )
         room.set_sound_speed(self._speed_m_s)
-        room.add_source(self._places_m(np.array(azimuth_deg)))
+        room.add_source(place_m)
         room.add_microphone_array(self._sensors_m.T)
         room.compute_rir()
         return [responses[0] for responses in room.rir]
 
-    def _places_m(self, azimuth_deg: NDArray[np.float64]) -> NDArray[np.float64]:
-        places_m = self._centre_m + self._distance_m * self._course.direction(azimuth_deg)
+    def _places_m(self, stations: NDArray[np.float64]) -> NDArray[np.float64]:
+        directions, distances_m = self._course.place(stations)
+        places_m = self._centre_m + np.asarray(distances_m)[..., None] * directions
         self._refuse_outside(places_m, f"source {self._number}", "its distance_m")
         return places_m
 

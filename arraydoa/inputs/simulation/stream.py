@@ -18,9 +18,8 @@ from arraydoa.inputs.simulation.chunks import (
 )
 from arraydoa.inputs.simulation.course import Course
 from arraydoa.inputs.simulation.propagation import interpolate, lead_and_gain
-from arraydoa.inputs.simulation.room import USUAL_DISTANCE_M, Echoes
+from arraydoa.inputs.simulation.room import Echoes
 from arraydoa.inputs.simulation.signals import source_signal
-from arraydoa.inputs.simulation.truth import true_source
 from arraydoa.inputs.stream import Block, Stream, StreamInfo
 from arraydoa.records import Source
 
@@ -73,20 +72,14 @@ class SimulatedStream(Stream):
 
     def truth(self, time_s: float) -> tuple[Source, ...]:
         """The sources that are switched on then. `track` is the source's number in the scene."""
-        scene, linear = self.scene, self.scene.setup.array.is_linear
         return tuple(
-            true_source(number, float(course.seen_deg(time_s)), scene.level_db(source), linear)
-            for number, (source, course) in enumerate(
-                zip(scene.sources, self._courses, strict=True), 1
-            )
-            if course.spells(time_s, time_s)
+            course.seen(time_s) for course in self._courses if course.spells(time_s, time_s)
         )
 
     def _arrivals(self, index: int) -> list[Signal]:
         scene, source, course = self.scene, self.scene.sources[index], self._courses[index]
         array, rate_hz, audio = scene.setup.array, scene.frames_per_s, scene.kind == "audio"
         signal, amplitude = source_signal(scene, index), 10 ** (scene.level_db(source) / 20)
-        distance_m = source.distance_m or (USUAL_DISTANCE_M if scene.room else None)
 
         def emit_chunk(chunk: int) -> Samples:
             start, frames = chunk * CHUNK_FRAMES, np.arange(CHUNK_FRAMES)
@@ -101,8 +94,8 @@ class SimulatedStream(Stream):
 
         def direct(start: int, count: int) -> Samples:
             frames = np.arange(count)
-            direction = course.direction(course.azimuth_deg((start + frames) / rate_hz))
-            lead, gain = lead_and_gain(self._positions, direction, distance_m)
+            place = course.place(course.station((start + frames) / rate_hz))
+            lead, gain = lead_and_gain(self._positions, *place)
             if audio:
                 offsets = frames[:, None] + lead * (rate_hz / array.sound_speed_m_s)
                 return gain * interpolate(emitted, start, offsets)

@@ -4,7 +4,7 @@ import csv
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,10 @@ Truth = Callable[[float], tuple[Source, ...]]
 
 SUFFIX = ".truth.csv"
 _VERSION = "1"
-_COLUMNS = ("time_s", "source", "spell", "azimuth_deg", "broadside_deg", "power_db", "version")
+_FIRST_FIELDS = ("azimuth_deg", "broadside_deg")
+# Files of the first release end before these.
+_LAST_FIELDS = ("elevation_deg", "distance_m", "apparent_speed_m_s")
+_COLUMNS = ("time_s", "source", "spell", *_FIRST_FIELDS, "power_db", "version", *_LAST_FIELDS)
 _AUDIO_STEP_S = 0.1
 _SNAPSHOT_STEPS = 1000
 
@@ -28,22 +31,17 @@ _SNAPSHOT_STEPS = 1000
 class _Spell(NamedTuple):
     source: int
     time_s: NDArray[np.float64]
-    unwrapped_deg: NDArray[np.float64]
     power_db: float
-    linear: bool
+    courses: dict[str, NDArray[np.float64]]
 
 
 def truth_path(recording: Path) -> Path:
     return recording.with_name(recording.name + SUFFIX)
 
 
-def true_source(number: int, azimuth_deg: float, power_db: float, linear: bool) -> Source:
-    return Source(azimuth_deg, 0.0, power_db, 90 - azimuth_deg if linear else None, number)
-
-
 def write_truth(path: Path, scene: "Scene") -> None:
     """One row for each source, spell of sound and step of time, and for both ends of each spell."""
-    step_s, linear = _AUDIO_STEP_S, scene.setup.array.is_linear
+    step_s = _AUDIO_STEP_S
     if scene.kind == "snapshots":
         step_s = math.ceil(scene.frames / _SNAPSHOT_STEPS) / scene.frames_per_s
     with path.open("w", newline="", encoding="ascii") as file:
@@ -52,12 +50,16 @@ def write_truth(path: Path, scene: "Scene") -> None:
         for index, source in enumerate(scene.sources):
             course, power_db = Course(scene, index), f"{scene.level_db(source):g}"
             for spell, (begin_s, end_s) in enumerate(course.spells(0, scene.duration_s), 1):
-                times_s = _steps(max(begin_s, 0), min(end_s, scene.duration_s), step_s)
-                for time_s, azimuth in zip(times_s, course.seen_deg(times_s), strict=True):
-                    angles = f"{azimuth:.4f}", f"{90 - azimuth:.4f}" if linear else ""
-                    table.writerow(
-                        (f"{time_s:.12g}", index + 1, spell, *angles, power_db, _VERSION)
-                    )
+                for time_s in _steps(max(begin_s, 0), min(end_s, scene.duration_s), step_s):
+                    seen = course.seen(time_s)
+                    first, last = _cells(seen, _FIRST_FIELDS), _cells(seen, _LAST_FIELDS)
+                    when = f"{time_s:.12g}"
+                    table.writerow((when, index + 1, spell, *first, power_db, _VERSION, *last))
+
+
+def _cells(source: Source, names: tuple[str, ...]) -> list[str]:
+    values = (getattr(source, name) for name in names)
+    return ["" if value is None else f"{value:z.4f}" for value in values]
 
 
 def _steps(begin_s: float, end_s: float, step_s: float) -> NDArray[np.float64]:
@@ -81,29 +83,29 @@ def read_truth(recording: Path | str) -> Truth | None:
     def truth(time_s: float) -> tuple[Source, ...]:
         sources = {}
         for index in np.flatnonzero((begins_s <= time_s) & (time_s <= ends_s)):
-            number, times_s, unwrapped_deg, power_db, linear = spells[index]
-            azimuth_deg = float(np.interp(time_s, times_s, unwrapped_deg)) % 360
-            sources[number] = true_source(number, azimuth_deg, power_db, linear)
+            number, times_s, power_db, courses = spells[index]
+            values: dict[str, Any] = {
+                name: float(np.interp(time_s, times_s, course)) for name, course in courses.items()
+            }
+            values["azimuth_deg"] %= 360
+            sources[number] = Source(std_deg=0.0, power_db=power_db, track=number, **values)
         return tuple(sources.values())
 
     return truth
 
 
 def _read_spells(path: Path) -> list[_Spell]:
-    points: dict[tuple[int, str, float, bool], list[tuple[float, float]]] = {}
+    groups: dict[tuple[int, str, float], list[dict[str, str]]] = {}
     with path.open(newline="", encoding="utf-8-sig") as file:
         for row in csv.DictReader(file):
             if row["version"] != _VERSION:
                 raise ArraydoaError(f"this release cannot read version {row['version']}")
-            key = (
-                int(row["source"]),
-                row["spell"],
-                float(row["power_db"]),
-                bool(row["broadside_deg"]),
-            )
-            points.setdefault(key, []).append((float(row["time_s"]), float(row["azimuth_deg"])))
+            key = int(row["source"]), row["spell"], float(row["power_db"])
+            groups.setdefault(key, []).append(row)
     spells = []
-    for (source, _, power_db, linear), rows in points.items():
-        time_s, azimuth_deg = np.transpose(rows)
-        spells.append(_Spell(source, time_s, np.unwrap(azimuth_deg, period=360), power_db, linear))
+    for (source, _, power_db), rows in groups.items():
+        names = ["time_s", *filter(rows[0].get, _FIRST_FIELDS + _LAST_FIELDS)]
+        courses = {name: np.array([float(row[name]) for row in rows]) for name in names}
+        courses["azimuth_deg"] = np.unwrap(courses["azimuth_deg"], period=360)
+        spells.append(_Spell(source, courses.pop("time_s"), power_db, courses))
     return spells
