@@ -28,16 +28,16 @@ def process_with_bar(stream: Stream, setup: Setup, listeners: Sequence[Listener]
     frames = stream.info.frames
     layout = "{l_bar}{bar}| {elapsed}<{remaining}" if frames else "{elapsed}"
     with _bar(total=frames, bar_format=layout, delay=_DELAY_S, leave=False) as bar:
-        return process_whole(stream, setup, [*listeners, _FrameCounter(bar.update)])
+        return process_whole(stream, setup, [*listeners, _FrameCounter(bar)])
 
 
 @dataclass
 class _FrameCounter:
-    add: Callable[[int], object]
+    bar: Any
 
     def receive(self, block: Block | None, records: Sequence[object]) -> None:
         if block is not None:
-            self.add(len(block.samples))
+            self.bar.update(block.start_frame + len(block.samples) - self.bar.n)
 
 
 class BatchProgress:

@@ -83,6 +83,7 @@ _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("array", "spacing_m", "--spacing-m --spacing", Number(), "Of a uniform line; replaces -c."),
     ("array", "spacing_wavelengths", "--spacing-wavelengths", Number(), "The same, for snapshots."),
     ("array", "radius_m", "--radius-m", Number(), "Of a circle: that of -c, or in its place."),
+    ("array", "layout", "--layout", str, "Of a sparse line: nested, coprime, minimum-redundancy."),
     ("array", "sensors", "--sensors", int, "In that line or circle.  [default: all channels]"),
     ("array", "channels", "--channels", _Channels(), "Each sensor's channel: 1,3,2,4 or 2-5."),
     ("array", "leave_out_channels", "--leave-out", _Channels(), "Channels to do without."),
@@ -90,6 +91,13 @@ _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("array", "frequency_hz", "--frequency-hz", Number(), "The carrier of snapshots."),
     ("array", "speed_m_s", "--speed-m-s", Number(), "Of the waves.  [default: sound or light]"),
     ("array", "field_of_view_deg", "--field-of-view", _Span(), "The azimuths to search."),
+    (
+        "array",
+        "elevation_range_deg",
+        "--elevation-range --elevation-range-deg",
+        _Span(),
+        "-90,0 on a ceiling.",
+    ),
     ("array", "conjugate", "--conjugate/--no-conjugate", bool, "For the opposite phase sign."),
     ("analysis", "band_hz", "--band", _BAND, "In Hz: of audio, or from the carrier of IQ."),
     ("analysis", "sources", "--sources", _COUNT, "How many there are.  [default: counted]"),
@@ -291,7 +299,7 @@ def _request(
     given = set(overrides.get("array", {}))
     file = None if source is None else read_setup_file(source)
     if file is not None:
-        clashing = given & {*_SIZE_OPTIONS, "sensors"}
+        clashing = given & {*_SIZE_OPTIONS, "sensors", "layout"}
         if any(key.startswith("radius") for key in file.keys["array"]):
             clashing.discard("radius_m")
         if clashing:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, model_validator
 
 from arraydoa.config.document import Section
-from arraydoa.config.geometry_files import drop_height, read_geometry
+from arraydoa.config.geometry_files import lies_along_y, read_geometry
 from arraydoa.errors import ArraydoaError
-from arraydoa.geometry.arrays import SPEED_OF_LIGHT_M_S, LinearArray, PlanarArray, SensorArray
+from arraydoa.geometry.arrays import SPEED_OF_LIGHT_M_S, SensorArray, SpatialArray
+from arraydoa.geometry.layouts import sparse_line
 from arraydoa.limits import MAX_INPUT_CHANNELS, MAX_SENSORS
 
 Count = Annotated[int, Field(ge=1, le=MAX_SENSORS)]
@@ -24,6 +25,7 @@ _SIZE_KEYS = [
     f"{form}_{unit}" for form in ("spacing", "radius", "positions") for unit in ("m", "wavelengths")
 ]
 _KEYS_OF_ONE_FORM = {
+    "layout": "spacing",
     "rows": "spacing",
     "columns": "spacing",
     "first_sensor_deg": "radius",
@@ -39,6 +41,7 @@ class ArraySection(Section):
     sensors: Count | None = None
     spacing_m: Spacing | None = None
     spacing_wavelengths: Spacing | None = None
+    layout: str | None = None
     rows: Count | None = None
     columns: Count | None = None
     radius_m: Length | None = None
@@ -53,6 +56,7 @@ class ArraySection(Section):
     leave_out_channels: list[int] = Field(default_factory=list)
     inverted_channels: list[int] = Field(default_factory=list)
     field_of_view_deg: tuple[float, float] | None = None
+    elevation_range_deg: tuple[float, float] | None = None
     frequency_hz: PositiveFloat | None = None
     speed_m_s: Annotated[float, Field(ge=1, le=1.01 * SPEED_OF_LIGHT_M_S)] | None = None
     conjugate: bool = False
@@ -126,13 +130,15 @@ class ArraySection(Section):
 
     @cached_property
     def positions(self) -> list[Any]:
-        """The x values or [x, y] pairs of all sensors, with those that are left out."""
+        """The x, [x, y] or [x, y, z] of all sensors, with those that are left out."""
         size = getattr(self, self.size_key)
         if self.geometry_file is not None:
             return self._from_file["positions_m"]
         if self.size_key.startswith("positions"):
             return _listed(self.size_key, size).tolist()
         if self.rows or self.columns:
+            if self.layout:
+                raise ArraydoaError("layout names a line, so it does not go with rows and columns")
             return self._rectangle(size).tolist()
         if self.sensors is None:
             raise ArraydoaError(f"{self.size_key} needs their number too, such as sensors: 4")
@@ -142,7 +148,8 @@ class ArraySection(Section):
             raise ArraydoaError(
                 f"{self.size_key} is one number for a line; a pair needs rows and columns"
             )
-        return (np.arange(self.sensors) * size).tolist()
+        steps = sparse_line(self.layout, self.sensors) if self.layout else range(self.sensors)
+        return (np.array(steps) * size).tolist()
 
     @cached_property
     def channel_map(self) -> list[int] | None:
@@ -162,12 +169,16 @@ class ArraySection(Section):
     def build(self) -> SensorArray:
         """The array, without the sensors that are left out."""
         positions = np.array(self.positions)[self.kept]
+        if positions.ndim == 1:
+            positions = np.column_stack([positions, np.zeros_like(positions)])
         in_wavelengths = self.size_key.endswith("wavelengths")
         try:
-            return (LinearArray if positions.ndim == 1 else PlanarArray)(
+            return SpatialArray(
                 positions_m=None if in_wavelengths else positions,
                 positions_wavelengths=positions if in_wavelengths else None,
-                field_of_view_deg=self.field_of_view_deg,
+                field_of_view_deg=self._view_deg(positions),
+                elevation_range_deg=self.elevation_range_deg
+                or self._from_file.get("elevation_range_deg"),
                 frequency_hz=self.frequency_hz,
                 speed_m_s=self.speed_m_s,
                 conjugate=self.conjugate,
@@ -176,6 +187,15 @@ class ArraySection(Section):
             if "position" in str(error):
                 raise ArraydoaError(f"in {self.size_key}, {error}") from None
             raise
+
+    def _view_deg(self, positions: NDArray[np.float64]) -> tuple[float, float] | None:
+        view_deg = self.field_of_view_deg or self._from_file.get("field_of_view_deg")
+        if view_deg and self.geometry_file and lies_along_y(positions):
+            low, high = view_deg
+            # No view can cross the line, so this one is from 0.1.0, which counted from +y.
+            if 0 <= low < 90 < high <= 180:
+                return 90 - high, 90 - low
+        return view_deg
 
     @cached_property
     def _from_file(self) -> dict[str, Any]:
@@ -215,6 +235,9 @@ class ArraySection(Section):
 def _listed(key: str, positions: list[Any]) -> NDArray[np.float64]:
     shapes = {np.shape(position) for position in positions}
     if shapes not in ({()}, {(2,)}, {(3,)}):
-        raise ArraydoaError(f"{key} must hold one x value, or one [x, y] pair, for each sensor")
+        raise ArraydoaError(
+            f"{key} must hold one x value, one [x, y] pair or one [x, y, z] for each sensor, "
+            "the same form for all"
+        )
     points = np.array(positions, dtype=float)
-    return drop_height(points, key) if shapes == {(3,)} else points
+    return points[:, :2] if shapes == {(3,)} and not np.ptp(points[:, 2]) else points

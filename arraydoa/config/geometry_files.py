@@ -1,48 +1,56 @@
-"""Sensor positions from the files of other programs: Acoular's XML and ODAS's configuration."""
+"""Sensor positions from other programs: Acoular's XML, ODAS's configuration, or a table."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arraydoa.config.document import read_config_text
+from arraydoa.config.position_table import read_position_table
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.text import parse_number
 
-GEOMETRY_SUFFIXES = (".xml", ".cfg")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 # As a share of the array's extent: what rounding leaves of a plane or a line.
 _FLATNESS = 1e-3
+# In one pattern, since a string may hold the marks of a comment, and a comment quotes.
+_ODAS_STRING_OR_COMMENT = re.compile(r'"(?:\\.|[^"\\\n])*"|/\*[\s\S]*?(?:\*/|\Z)|(?:#|//).*')
+
+
+def is_geometry_file(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix == ".txt":  # Notepad adds it to a YAML file's name.
+        return not re.search(r"array\W?\s*:", read_config_text(path), re.IGNORECASE)
+    return suffix in (".xml", ".cfg", *_TABLE_SUFFIXES)
 
 
 def read_geometry(path: Path) -> dict[str, Any]:
-    """What the file says, in the keys of a set-up."""
-    if path.suffix.lower() not in GEOMETRY_SUFFIXES:
-        raise ArraydoaError(f"{path} must be an Acoular .xml or an ODAS .cfg file")
-    text = read_config_text(path)
+    """What the file says, in the keys of a set-up and in the file's own frame."""
+    if not is_geometry_file(path):
+        raise ArraydoaError(f"{path} must be a .csv table, an Acoular .xml or an ODAS .cfg file")
+    text, suffix = read_config_text(path), path.suffix.lower()
     try:
-        document = _from_acoular(text) if path.suffix.lower() == ".xml" else _from_odas(text)
-        points = drop_height(np.array(document["array"]["positions_m"], dtype=float))
+        if suffix in _TABLE_SUFFIXES:
+            document = {"array": read_position_table(text)}
+        else:
+            document = _from_acoular(text) if suffix == ".xml" else _from_odas(text)
     except ArraydoaError as error:
         raise ArraydoaError(f"{path}: {error}") from None
-    width, depth = np.ptp(points, axis=0)
-    if width < _FLATNESS * depth:
-        warn(f"the sensors of {path.name} lie along y, so azimuth 0 is that file's +y")
-        points = points[:, 1]
-    document["array"]["positions_m"] = points.tolist()
+    points = np.array(document["array"]["positions_m"], dtype=float)
+    if suffix not in _TABLE_SUFFIXES and lies_along_y(points):
+        warn(
+            f"the sensors of {path.name} lie along y, and azimuth counts from that file's +x; "
+            "arraydoa 0.1.0 counted from the line"
+        )
+    document["array"]["positions_m"] = (points if np.ptp(points[:, 2]) else points[:, :2]).tolist()
     return document
 
 
-def drop_height(points: NDArray[np.float64], name: str = "the positions") -> NDArray[np.float64]:
-    """[x, y] from [x, y, z] at one height."""
-    extent = np.ptp(points, axis=0)
-    if extent[2] > _FLATNESS * extent.max():
-        raise ArraydoaError(
-            f"{name} differ in z, but arrays must lie in the x-y plane; "
-            "give [x, y] pairs in the array's own plane"
-        )
-    return points[:, :2]
+def lies_along_y(points: Any) -> bool:
+    width, depth, *height = np.ptp(points, axis=0)
+    return bool(max([width, *height]) < _FLATNESS * depth)
 
 
 def _from_acoular(text: str) -> dict[str, Any]:
@@ -66,13 +74,16 @@ def _from_acoular(text: str) -> dict[str, Any]:
 
 
 def _from_odas(text: str) -> dict[str, Any]:
-    text = re.sub(r"(#|//).*", "", text)
+    text = _ODAS_STRING_OR_COMMENT.sub(_blank, text)
+    if "@include" in text:
+        raise ArraydoaError("@include is not followed; paste the included text in its place")
     triples = re.findall(r"\bmu\s*[=:]\s*[(\[]([^()\[\]]*)[)\]]", text)
     if not triples:
         raise ArraydoaError("there is no microphone position, which ODAS writes as mu = (x, y, z)")
     array: dict[str, Any] = {
         "positions_m": [_point(triple.split(","), index) for index, triple in enumerate(triples)]
     }
+    array |= _side_faced(text, np.array(array["positions_m"], dtype=float))
     if channel_map := re.search(r"\bmap\s*[=:]\s*[(\[]([^()\[\]]*)[)\]]", text):
         array["channels"] = [parse_number(channel) for channel in channel_map[1].split(",")]
     device = {}
@@ -81,6 +92,31 @@ def _from_odas(text: str) -> dict[str, Any]:
             if found := re.search(rf"\b{name}\s*[=:]\s*(\d+)", raw[1]):
                 device[key] = parse_number(found[1])
     return {"array": array, "device": device}
+
+
+def _blank(found: re.Match[str]) -> str:
+    if found[0].startswith("/*") and not found[0][2:].endswith("*/"):
+        raise ArraydoaError("a comment opens with /* and never closes")
+    return " "
+
+
+def _side_faced(text: str, points: Any) -> dict[str, Any]:
+    """The side of a board or a line that its microphones face, where that is not the default."""
+    entries = [entry for entry in re.findall(r"\{([^{}]*)\}", text) if re.search(r"\bmu\b", entry)]
+    listed = re.findall(r"\bdirection\s*[=:]\s*[(\[]([^()\[\]]*)", " ".join(entries))
+    faced = {tuple(parse_number(part) or 0 for part in triple.split(",")) for triple in listed}
+    if len(listed) != len(points) or len(faced) != 1 or len(direction := faced.pop()) != 3:
+        return {}
+    (x, y, z), extent = direction, np.ptp(points, axis=0)
+    along_x = extent[1:].max() <= _FLATNESS * extent[0]
+    if along_x or np.ptp(points @ direction) > _FLATNESS * extent.max():
+        return {}
+    if z < 0 == x == y and np.linalg.matrix_rank(points - points[0], _FLATNESS * extent.max()) == 2:
+        return {"elevation_range_deg": [-90, 0]}
+    if z == 0 and (y < 0 or (y == 0 and x < 0)):
+        azimuth_deg = math.degrees(math.atan2(y, x)) % 360
+        return {"field_of_view_deg": [azimuth_deg - 90, azimuth_deg + 90]}
+    return {}
 
 
 def _point(texts: list[str], index: int) -> list[float]:

@@ -1,7 +1,7 @@
 """Set-ups from files and presets, and back to plain data."""
 
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import yaml
 
 from arraydoa.bundled import bundled_folder
 from arraydoa.config.document import load_document, validate_plain
-from arraydoa.config.geometry_files import GEOMETRY_SUFFIXES, read_geometry
+from arraydoa.config.geometry_files import is_geometry_file, read_geometry
 from arraydoa.config.presets import find_preset, preset_advice
 from arraydoa.config.schema import FORMAT_VERSION, SetupDocument
 from arraydoa.config.setup import Setup
@@ -43,7 +43,7 @@ class SetupFile:
 
 
 def load_setup(source: str | os.PathLike[str], *, kind: Kind | None = None) -> Setup:
-    """Read a YAML set-up, an Acoular .xml or ODAS .cfg geometry, or a preset by its name.
+    """Read a YAML set-up, positions in .csv, Acoular .xml or ODAS .cfg, or a preset by name.
 
     Args:
         kind: What the set-up will analyse, which decides what sizes are plausible.
@@ -61,7 +61,7 @@ def load_setup(source: str | os.PathLike[str], *, kind: Kind | None = None) -> S
 def read_setup_file(source: str | os.PathLike[str]) -> SetupFile:
     path = _find(source)
     located = None
-    if path.suffix.lower() in GEOMETRY_SUFFIXES:
+    if is_geometry_file(path):
         keys = read_geometry(path)
         try:
             document = validate_plain(keys, SetupDocument)
@@ -147,17 +147,15 @@ def setup_to_dict(setup: Setup, *, defaults: bool = True) -> dict[str, Any]:
 
 
 def _array_keys(array: SensorArray) -> dict[str, Any]:
-    x, y = np.transpose(array.positions)
-    keys: dict[str, Any]
-    if y.any():
-        keys = {f"positions_{array.unit}": array.positions}
-    elif x[1] > 0 and np.array_equal(x, np.arange(array.sensors) * x[1]):
-        keys = {"sensors": array.sensors, f"spacing_{array.unit}": x[1]}
-    else:
-        keys = {f"positions_{array.unit}": x}
-    whole_view = array.field_of_view_deg == (0, 180 if array.is_linear else 360)
+    points = np.array(array.positions)
+    keys: dict[str, Any] = {
+        f"positions_{array.unit}": points if points[:, 1:].any() else points[:, 0]
+    }
+    no_view: Any = None
+    whole_view = array == replace(array, field_of_view_deg=no_view)
     return keys | {
         "field_of_view_deg": None if whole_view else array.field_of_view_deg,
+        "elevation_range_deg": array.elevation_range_deg,
         "frequency_hz": array.frequency_hz,
         "speed_m_s": array.speed_m_s,
         "conjugate": array.conjugate or None,

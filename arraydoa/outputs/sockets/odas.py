@@ -1,7 +1,6 @@
 """Records in the tracked-source format of ODAS (github.com/introlab/odas)."""
 
-import math
-
+from arraydoa.geometry.directions import unit_vectors
 from arraydoa.records import Record, Source
 
 DEFAULT_PORT = 9000
@@ -30,12 +29,11 @@ class OdasTracks:
 
 
 def _entry(source: Source | None) -> str:
-    track, tag, x, y, activity = 0, "", 0.0, 0.0, 0.0
+    track, tag, activity, (x, y, z) = 0, "", 0.0, (0.0, 0.0, 0.0)
     if source is not None:
-        azimuth_rad = math.radians(source.azimuth_deg)
         track, tag, activity = source.track or 0, "dynamic", float(not source.held)
-        x, y = math.cos(azimuth_rad), math.sin(azimuth_rad)
+        x, y, z = unit_vectors(source.azimuth_deg, source.elevation_deg or 0.0)
     return (
-        f'        {{ "id": {track}, "tag": "{tag}", "x": {x:.3f}, "y": {y:.3f}, "z": 0.000, '
+        f'        {{ "id": {track}, "tag": "{tag}", "x": {x:z.3f}, "y": {y:z.3f}, "z": {z:z.3f}, '
         f'"activity": {activity:.3f} }}'
     )

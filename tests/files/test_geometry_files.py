@@ -1,0 +1,141 @@
+"""Positions in three dimensions, from YAML, tables and other programs' files."""
+
+import json
+
+import numpy as np
+import pytest
+
+from arraydoa import ArraydoaError, ArraydoaWarning, load_setup
+from arraydoa.config.loading import setup_to_dict
+
+CORNER = [[0, 0, 0], [0.05, 0, 0], [0, 0.04, 0], [0, 0, -0.03]]
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(name, text, encoding="utf-8"):
+        (tmp_path / name).write_text(text, encoding)
+        return load_setup(tmp_path / name)
+
+    return load
+
+
+def odas(points, direction=(0, 0, 1), start=""):
+    mics = ",\n".join(f"{{ mu = {tuple(p)}; direction = {direction}; }}" for p in points)
+    return f"{start}\ngeneral: {{ mics = (\n{mics}\n); }};"
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.yaml", f"array:\n  positions_m: {CORNER}"),
+        ("a.yaml.txt", f"array:\n  positions_m: {CORNER}"),
+        ("a.cfg", odas(CORNER)),
+        (
+            "a.xml",
+            "<a>" + "".join(f'<pos x="{x}" y="{y}" z="{z}"/>' for x, y, z in CORNER) + "</a>",
+        ),
+        ("a.csv", "name,x,y,z\nm1,0,0,0\nm2,0.05,0,0\nm3,0,0.04,0\nm4,0,0,-0.03\n"),
+        ("a.csv", "sep=;\nMy rig;;\n\nZ;X;Y\n0;0;0\n0;0,05;0\n0;0;0,04\n-0,03;0;0\n;;\n"),
+        ("a.tsv", "x (mm)\ty [mm]\tz_mm\n0\t0\t0\n50\t0\t0\n0\t40\t0\n0\t0\t-30\n"),
+        ("a.txt", "# x y z\n0 0 0\n5e-2   0 0\n# 9 9 9\n0 4e-2 0\n0 0 -3e-2\n"),
+        ("a.csv", ",x,y,z\n0,0,0,0\n1,0.05,0,0\n2,0,0.04,0\n3,0,0,-0.03\n"),
+        ("a.csv", "0,0,0\n0.05,0,0\n0,0.04,0\n0,0,-0.03\n"),
+        ("a.csv", "1,0,0,0\n2,0.05,0,0\n3,0,0.04,0\n4,0,0,-0.03\n"),
+        ("a.csv", "0,0.05,0,0\n0,0,0.04,0\n0,0,0,-0.03\n"),
+        ("a.csv", "x_cm,0,5,0,0\ny_cm,0,0,4,0\nz_cm,0,0,0,-3\n"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_every_form_gives_the_same_positions(load, name, text, encoding):
+    assert np.array(load(name, text, encoding).array.positions).tolist() == CORNER
+
+
+def test_a_table_may_give_channels_and_serve_as_a_geometry_file(load):
+    table = load("a.csv", "channel,x\n3,0\n1,0.04\n2,0.08\n")
+    assert table.channels == (3, 1, 2)
+    assert table.array.uniform_spacing == pytest.approx(0.04)
+    assert load("a.yaml", "array:\n  geometry_file: a.csv") == table
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("0,0,0\n0.05,0,0\n0,0.04,0.01\n", "unclear which"),
+        ("1,0,0\n2,0.05,0\n3,0,0.04\n4,0.1,0.1\n", "unclear which"),
+        ("mic,x,y\n2,0,0\n1,0.05,0\n3,0,0.04\n", "sort the rows"),
+        ("x,y\n0,0\n0,05,0\n0,0,04\n", "line 3 has more values"),
+        ("x,y\n0,0\n0.05,\n", "line 3, y must be a number"),
+        ("x_mm,y\n0,0\n50,0\n0,40\n", "differ in their units"),
+        ("x,y\n0,0\n50,0\n0,40\n", "for 40 mm"),
+        ("lat,lon\n50.1,8.2\n50.2,8.3\n", "headings x, y and z"),
+        ("1+2j,3-1j\n0+1j,2+2j\n", "no table of positions"),
+        ("x,y\n", "no row"),
+    ],
+)
+def test_a_doubtful_table_is_refused(load, text, advice):
+    with pytest.raises(ArraydoaError, match=rf"a\.csv: .*{advice}"):
+        load("a.csv", text)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        "/* map: (4, 3, 2, 1);\n { mu = (1, 2, 3); } */ map: (2, 1, 3, 4);",
+        "# /* map: (4, 3, 2, 1);\nmap: (2, /* 7, */ 1, 3, 4); // */",
+        "/* # */ map: (2, 1, 3, 4);",
+        'path = "tcp://a/*.raw # map: (1)"; map: (2, 1, 3, 4);',
+    ],
+)
+def test_comments_and_strings_of_an_odas_file_are_passed_over(load, start):
+    setup = load("a.cfg", odas(CORNER, start=start))
+    assert (setup.channels, setup.array.sensors) == ((2, 1, 3, 4), 4)
+
+
+@pytest.mark.parametrize("end", ["/* open", '@include "more.cfg"'])
+def test_an_incomplete_odas_file_is_refused(load, end):
+    with pytest.raises(ArraydoaError, match=r"never closes|not followed"):
+        load("a.cfg", odas(CORNER) + end)
+
+
+@pytest.mark.parametrize(
+    ("points", "faced"),
+    [
+        (CORNER[:3], (0, 0, -1)),
+        (CORNER[:3], (0, 0, 1)),
+        ([CORNER[0], CORNER[1], CORNER[3]], (0, -1, 0)),
+        ([CORNER[0], CORNER[2], CORNER[3]], (-1, 0, 0)),
+    ],
+)
+def test_a_board_reports_the_side_that_its_microphones_face(load, points, faced):
+    assert load("a.cfg", odas(points, faced)).array.geometry.axes[2] == pytest.approx(faced)
+
+
+def test_a_line_along_y_keeps_its_frame_and_an_old_view_its_meaning(load):
+    with pytest.warns(ArraydoaWarning, match="along y"):
+        line = load("a.cfg", odas([[0, 0, 0], [0, 0.02, 0], [0, 0.04, 0]], (1, 0, 0))).array
+        old = load("a.yaml", "array:\n  geometry_file: a.cfg\n  field_of_view_deg: [30, 100]").array
+    assert line.positions[1] == (0, 0.02)
+    assert (line.field_of_view_deg, old.field_of_view_deg) == ((-90, 90), (-10, 60))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        f"positions_m: {CORNER}\n  elevation_range_deg: [-20, 40]",
+        "positions_m: [[0, 0], [0, 0.1], [0, 0.15]]",
+        "positions_m: [[0, 0], [0, 0.1], [0, 0.15]]\n  field_of_view_deg: [90, 270]",
+        "positions_m: [[0, 0, 0], [0, 0, 0.1]]",
+        "sensors: 4\n  radius_m: 0.1\n  field_of_view_deg: [0, 180]",
+    ],
+)
+def test_a_stored_setup_loads_equal(load, keys):
+    setup = load("a.yaml", f"array:\n  {keys}")
+    assert load("again.yaml", json.dumps(setup_to_dict(setup))) == setup
+
+
+def test_sparse_lines_by_name(load):
+    array = load(
+        "a.yaml", "array:\n  layout: Nested\n  sensors: 6\n  spacing_wavelengths: 0.5"
+    ).array
+    assert [x for x, _ in array.positions] == [0, 0.5, 1, 1.5, 3.5, 5.5]
