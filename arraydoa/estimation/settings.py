@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.estimation.methods import METHODS, SPARSE_METHODS
+from arraydoa.estimation.methods import METHODS, SPARSE_METHODS, canonical_method
 from arraydoa.sparse.joint import check_solver
 
 
@@ -22,9 +22,11 @@ class EstimatorSettings:
     sensitivity_db: float = 0.0
     smoothing: int | None = None
 
-    def check(self, sensors: int) -> None:
+    def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise ArraydoaError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
+            object.__setattr__(self, "method", canonical_method(self.method))
+
+    def check(self, sensors: int) -> None:
         check_solver(self.solver)
         if self.sources is not None:
             if not isinstance(self.sources, Integral) or self.sources < 0:

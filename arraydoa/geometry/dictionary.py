@@ -95,3 +95,31 @@ def stacked_atoms(
     rows = steering_and_slopes(positions, array.is_linear, wavenumbers, directions, 2, 0)
     kappa = slope_norm(array, float(wavenumbers[-1]))
     return rows[:, :atoms].copy(), rows[:, atoms:] / kappa, kappa
+
+
+def sphere_atoms(
+    array: SensorArray, wavenumbers: Reals, directions: Reals
+) -> tuple[Complexes, Complexes, float]:
+    """A as (bins, atoms, sensors), B as (bins, atoms, unknowns, sensors), and kappa.
+
+    B is divided by the kappa of the highest bin throughout, so one beta means one offset in all:
+    the direction moves by beta / kappa along each of `array.geometry.tangents`.
+    """
+    if len(wavenumbers) * len(directions) * array.sensors > MAX_DICTIONARY_ENTRIES:
+        raise ArraydoaError(
+            f"a dictionary of {len(wavenumbers)} bins, {len(directions)} directions and "
+            f"{array.sensors} sensors is too large; check the unit of the positions, narrow the "
+            "band, or use fewer grid points"
+        )
+    kappa = steepest_slope(array, float(wavenumbers[-1]))
+    A = np.exp(1j * np.multiply.outer(wavenumbers, directions @ array.xyz.T))
+    A /= math.sqrt(array.sensors)
+    rates = np.multiply.outer(
+        wavenumbers / kappa, array.geometry.tangents(directions) @ array.xyz.T
+    )
+    return A, 1j * rates * A[:, :, None], kappa
+
+
+def steepest_slope(array: SensorArray, wavenumber: float) -> float:
+    """kappa: the wavenumber times the RMS of the positions along the array's longest axis."""
+    return wavenumber * math.sqrt(np.linalg.eigvalsh(array.xyz.T @ array.xyz)[-1] / array.sensors)

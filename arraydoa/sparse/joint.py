@@ -1,6 +1,7 @@
 """P-BPDN over a stack of frequency bins, in the layout of the kernels, by either solver."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,12 +45,13 @@ def solve_joint(
     """Alternate until the l1 norm settles, from beta = 0 unless a start is given.
 
     A and B are (bins, atoms, sensors) with rows of norm near 1, and Y is (bins, columns, sensors)
-    with norm near 1. The penalty stops at its floor even if the residual is then above epsilon,
-    so epsilon = 0 asks for the penalised form, whose epsilon is the residual norm it ends with.
+    with norm near 1. On the sphere B is (bins, atoms, 2, sensors), and beta is then (atoms, 2).
+    The penalty stops at its floor even if the residual is then above epsilon, so epsilon = 0 asks
+    for the penalised form, whose epsilon is the residual norm it ends with.
     """
-    bins, atoms, _ = A.shape
+    bins, atoms, sensors = A.shape
     if start is None:
-        weights, beta, penalty = np.zeros(atoms), np.zeros(atoms), max(0.3, penalty_floor)
+        weights, beta, penalty = np.zeros(atoms), np.zeros(B.shape[1:-1]), max(0.3, penalty_floor)
     else:
         weights, beta, penalty = start.weights.copy(), start.beta.copy(), start.penalty
     if epsilon == 0:
@@ -57,12 +59,14 @@ def solve_joint(
         penalty = penalty_floor
     X = np.zeros((atoms, bins, Y.shape[1]), np.complex128)
     history = np.empty(max_iterations)
+    B, betas = B.reshape(bins, atoms, -1, sensors), beta.reshape(atoms, -1)
     iterations, converged, penalty, residual_norm = _alternation(solver)(
-        A, B, Y, r, epsilon, penalty, penalty_floor, tolerance, weights, beta, X, history
+        A, B, Y, r, epsilon, penalty, penalty_floor, tolerance, weights, betas, X, history
     )
     return JointSolution(X, beta, weights, penalty, residual_norm, history[:iterations], converged)
 
 
+@cache
 def _alternation(solver: str) -> Callable[..., tuple[int, bool, float, float]]:
     if solver == "cvxpy":
         from arraydoa.sparse import reference

@@ -32,7 +32,7 @@ def alternate(
         A, B, Y = A.real, B.real, Y.real  # type: ignore[assignment]
     merit = rho = math.inf
     for iteration in range(len(l1_history)):
-        Phi = A + beta[:, None] * B
+        Phi = _perturbed(A, B, beta)
         rows, constrained = _x_step(Phi, Y, epsilon, lam_floor)
         norms = np.linalg.norm(rows, axis=(1, 2))
         support = norms > _ZERO_ROW * max(norms.max(), 1e-2)
@@ -45,10 +45,14 @@ def alternate(
         beta[~support] = 0
         if r > 0 and support.any():
             beta[support] = _beta_step(B[:, support], rows[support], _residual(A, rows, Y), r)
-        rho = float(np.linalg.norm(_residual(A + beta[:, None] * B, rows, Y)))
+        rho = float(np.linalg.norm(_residual(_perturbed(A, B, beta), rows, Y)))
         if r == 0 or abs(last_merit - merit) <= tolerance * merit:
             return iteration + 1, True, lam, rho
     return len(l1_history), False, lam, rho
+
+
+def _perturbed(A: Complexes, B: Complexes, beta: Reals) -> Complexes:
+    return A + np.einsum("jt,fjts->fjs", beta, B)
 
 
 def _residual(Phi: Complexes, rows: Complexes, Y: Complexes) -> Complexes:
@@ -71,11 +75,11 @@ def _x_step(Phi: Complexes, Y: Complexes, epsilon: float, lam: float) -> tuple[C
 
 
 def _beta_step(B: Complexes, rows: Complexes, target: Complexes, r: float) -> Reals:
-    effects = np.einsum("jfc,fjs->fcsj", rows, B).reshape(-1, len(rows))
-    beta = cp.Variable(len(rows))
+    effects = np.einsum("jfc,fjts->fcsjt", rows, B).reshape(target.size, -1)
+    beta = cp.Variable(effects.shape[1])
     if not _solve(cp.norm(target.ravel() - effects @ beta), [beta >= -r, beta <= r]):
         raise ArraydoaError("cvxpy could not solve the beta-step; try solver='compiled'")
-    return np.clip(np.asarray(beta.value), -r, r)
+    return np.clip(np.asarray(beta.value), -r, r).reshape(len(rows), -1)
 
 
 def _solve(objective: cp.Expression, constraints: list[cp.Constraint]) -> bool:

@@ -5,6 +5,9 @@ import pytest
 from array_signals import complex_noise
 
 from arraydoa import ArraydoaError, ArraydoaWarning, pbpdn, ula_dictionary
+from arraydoa.geometry.arrays import SpatialArray
+from arraydoa.geometry.dictionary import sphere_atoms
+from arraydoa.sparse.joint import solve_joint
 from studies.reproduction.scenes import doa_problem, gaussian_problem
 
 both_solvers = pytest.mark.parametrize("solver", ["compiled", "cvxpy"])
@@ -133,3 +136,22 @@ def test_bad_input_names_its_cause(change, cause):
     y, A, B, _ = small_problem(8)
     with pytest.raises(ArraydoaError, match=cause):
         pbpdn(**{"y": y, "A": A, "B": B, "r": 0.1, "epsilon": 1, **change})
+
+
+def test_on_the_sphere_both_solvers_find_both_offsets():
+    array = SpatialArray(positions_wavelengths=np.random.default_rng(0).random((12, 3)))
+    grid, wavenumbers = array.geometry.grid(0.5), np.array([4.0, 2 * np.pi])
+    A, B, kappa = sphere_atoms(array, wavenumbers, grid)
+    offsets = np.array([0.05, -0.08])
+    truth = array.geometry.complete(grid[20] + offsets @ array.geometry.tangents(grid)[20])
+    Y = sphere_atoms(array, wavenumbers, truth[None])[0] / np.sqrt(2)
+    options = {"r": kappa / 4, "epsilon": 0.1, "penalty_floor": 1e-9, "tolerance": 1e-6}
+    compiled, reference = (
+        solve_joint(A, B, Y, max_iterations=8, solver=solver, **options)
+        for solver in ("compiled", "cvxpy")
+    )
+    np.testing.assert_allclose(compiled.l1_history, reference.l1_history, rtol=1e-4)
+    np.testing.assert_allclose(compiled.beta[20], reference.beta[20], atol=1e-3)
+    moved = grid + np.einsum("jt,jtx->jx", compiled.beta / kappa, array.geometry.tangents(grid))
+    merged = array.geometry.complete(np.linalg.norm(compiled.X, axis=(1, 2)) @ moved)
+    assert array.geometry.distances(merged, truth) < 0.02 and compiled.beta[20].all()

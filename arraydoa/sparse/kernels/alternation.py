@@ -1,10 +1,11 @@
 """The alternating algorithm for P-BPDN, over one frequency bin or many.
 
-    minimise sum_j |x_j|  subject to  |Y - (A + B diag(beta)) X| <= epsilon,  |beta_j| <= r
+    minimise sum_j |x_j|  subject to  |Y - (A + sum_t B_t diag(beta_t)) X| <= epsilon,  |beta| <= r
 
-All bins share one row support and one beta. Shapes: A and B (bins, atoms, sensors); Y and the
-residual (bins, columns, sensors); X (atoms, bins, columns). lam is the penalty at which the
-residual norm is epsilon, and g holds the weights of `weights.py`, zero off the support.
+An atom has one B and one beta for each coordinate t. All bins share one row support and one beta.
+Shapes: A (bins, atoms, sensors); B (bins, atoms, coordinates, sensors); beta (atoms, coordinates);
+Y and the residual (bins, columns, sensors); X (atoms, bins, columns). lam is the penalty at which
+the residual norm is epsilon, and g holds the weights of `weights.py`, zero off the support.
 """
 
 import math
@@ -49,7 +50,7 @@ def alternate(
     lam never falls below `lam_floor`, so epsilon = 0 solves the penalised problem at that floor.
     Returns the iterations, whether they converged, lam and the residual norm.
     """
-    bins, atoms, _ = A.shape
+    bins, atoms, coordinates, _ = B.shape
     residual = np.empty(Y.shape, np.complex128)
     correlation = np.empty(atoms)
     accuracy = tolerance * 0.01
@@ -103,7 +104,8 @@ def alternate(
                     for column in range(X.shape[2]):
                         energy += squared(X[j, f, column])
             else:
-                beta[j] = 0.0
+                for t in range(coordinates):
+                    beta[j, t] = 0.0
             l1_norm += math.sqrt(energy)
         l1_history[iteration] = l1_norm
         # The l1 norm itself once the constraint is met; until then the excess residual counts too.
@@ -114,8 +116,9 @@ def alternate(
             hessian, pull, lower, upper = offset_problem(B, X, residual, r, support, beta)
             step = minimise_in_box(hessian, pull, lower, upper)
             energy = rho * rho
-            for a in range(len(support)):
-                beta[support[a]] = min(max(beta[support[a]] + step[a], -r), r)
+            for a in range(len(step)):
+                j, t = support[a // coordinates], a % coordinates
+                beta[j, t] = min(max(beta[j, t] + step[a], -r), r)
                 energy += step[a] * (hessian[a, a] * step[a] - 2 * pull[a])
                 for b in range(a):
                     energy += 2 * step[a] * hessian[a, b] * step[b]

@@ -37,7 +37,10 @@ def gather(
         weights[i] = g[j]
         for f in range(bins):
             for s in range(sensors):
-                vectors[f, i, s] = A[f, j, s] + beta[j] * B[f, j, s]
+                vectors[f, i, s] = A[f, j, s]
+            for t in range(beta.shape[1]):
+                for s in range(sensors):
+                    vectors[f, i, s] += beta[j, t] * B[f, j, t, s]
     for f in range(bins):
         for column in range(columns):
             for s in range(sensors):
@@ -99,11 +102,12 @@ def correlate(
                 for s in range(2 * sensors):
                     real += pairs[f, j, s] * plain[s]
                     imag += pairs[f, j, s] * turned[s]
-                if beta[j] != 0:
-                    for s in range(sensors):
-                        shift = B[f, j, s].conjugate() * residual[f, column, s]
-                        real += beta[j] * shift.real
-                        imag += beta[j] * shift.imag
+                for t in range(beta.shape[1]):
+                    if beta[j, t] != 0:
+                        for s in range(sensors):
+                            shift = B[f, j, t, s].conjugate() * residual[f, column, s]
+                            real += beta[j, t] * shift.real
+                            imag += beta[j, t] * shift.imag
                 correlation[j] += real * real + imag * imag
     for j in range(len(beta)):
         correlation[j] = math.sqrt(correlation[j])
@@ -133,25 +137,26 @@ def offset_problem(
 ) -> tuple[Reals, Reals, Reals, Reals]:
     """The arguments of `minimise_in_box` for the change of beta."""
     bins, columns, sensors = residual.shape
-    count = len(support)
+    coordinates = beta.shape[1]
+    count = len(support) * coordinates
     hessian = np.empty((count, count))
     pull, lower, upper = np.empty(count), np.empty(count), np.empty(count)
     for a in range(count):
-        i = support[a]
-        lower[a], upper[a], pull[a] = -r - beta[i], r - beta[i], 0.0
+        i, t = support[a // coordinates], a % coordinates
+        lower[a], upper[a], pull[a] = -r - beta[i, t], r - beta[i, t], 0.0
         for f in range(bins):
             for column in range(columns):
                 total = 0j
                 for s in range(sensors):
-                    total += B[f, i, s].conjugate() * residual[f, column, s]
+                    total += B[f, i, t, s].conjugate() * residual[f, column, s]
                 pull[a] += (total * X[i, f, column].conjugate()).real
         for b in range(a + 1):
-            j = support[b]
+            j, u = support[b // coordinates], b % coordinates
             hessian[a, b] = 0.0
             for f in range(bins):
                 total, overlap = 0j, 0j
                 for s in range(sensors):
-                    total += B[f, i, s].conjugate() * B[f, j, s]
+                    total += B[f, i, t, s].conjugate() * B[f, j, u, s]
                 for column in range(columns):
                     overlap += X[i, f, column].conjugate() * X[j, f, column]
                 hessian[a, b] += (total * overlap).real
