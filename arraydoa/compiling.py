@@ -14,6 +14,8 @@ import numba
 import platformdirs
 from numba.core import event
 
+from arraydoa.compile_cache import guard_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {
@@ -34,6 +36,7 @@ def kernel(function: Function) -> Function:
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             dispatcher.enable_caching()
+            guard_cache(dispatcher)
         finally:
             config.CACHE_DIR = users_folder
     return dispatcher

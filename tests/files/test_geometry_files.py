@@ -139,3 +139,32 @@ def test_sparse_lines_by_name(load):
         "a.yaml", "array:\n  layout: Nested\n  sensors: 6\n  spacing_wavelengths: 0.5"
     ).array
     assert [x for x, _ in array.positions] == [0, 0.5, 1, 1.5, 3.5, 5.5]
+
+
+def test_the_files_of_other_programs_agree_with_the_presets(shared):
+    folder = shared / "formats/geometry"
+    with pytest.warns(ArraydoaWarning, match="pseye.cfg lie along y"):
+        setups = {path.name: load_setup(path) for path in folder.iterdir()}
+    camera = setups.pop("pseye.cfg").array
+    assert camera.positions == ((0, -0.03), (0, 0.01), (0, -0.01), (0, 0.03))
+    for name, preset in [
+        ("minidsp_uma-16.xml", "minidsp-uma-16"),
+        ("minidsp.cfg", "minidsp-uma-8"),
+        ("respeaker_4_mic_array.cfg", "respeaker-4-square"),
+        ("respeaker_6_mic_array.cfg", "respeaker-6"),
+        ("respeaker_usb_4_mic_array.cfg", "respeaker-usb-v2"),
+    ]:
+        ours, theirs = load_setup(preset), setups.pop(name)
+        assert ours.expected_channels == theirs.expected_channels
+        by_channel = (
+            s.array.centred_positions[np.argsort(s.columns(s.expected_channels))]
+            for s in (ours, theirs)
+        )
+        assert next(by_channel) == pytest.approx(next(by_channel), abs=6e-4), name
+    positions = {name: np.array(setup.array.positions) for name, setup in setups.items()}
+    mirrored = positions.pop("minidsp_uma-16_mirrored.xml") * [-1, 1]
+    assert np.array_equal(mirrored, load_setup("minidsp-uma-16").array.positions)
+    assert {name: (len(points), *points[0]) for name, points in positions.items()} == {
+        "array_64.xml": (64, 0.152, 0.1141),
+        "gfai_ring32.xml": (32, -0.035, -0.361),
+    }

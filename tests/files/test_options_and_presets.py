@@ -1,13 +1,17 @@
+import json
 import re
+from dataclasses import fields
 
 import numpy as np
 import pytest
 import soundfile
 from array_signals import RATE_HZ, audio, azimuths, run, snapshots
 
-from arraydoa import ULA, LinearArray
+from arraydoa import ULA, LinearArray, PlanarArray
+from arraydoa.bundled import bundled_folder
 from arraydoa.config.loading import load_setup
 from arraydoa.config.presets import presets
+from arraydoa.tracking.settings import TrackingSettings
 
 
 @pytest.fixture(autouse=True)
@@ -21,6 +25,7 @@ def test_the_list_says_what_is_unconfirmed():
     assert all(preset.name in listing for preset in presets())
 
 
+@pytest.mark.filterwarnings("ignore::arraydoa.ArraydoaWarning")
 @pytest.mark.parametrize("name", [preset.name for preset in presets()])
 def test_a_starter_file_equals_its_preset_and_its_comments_are_valid(tmp_path, name):
     assert run("presets", name.upper(), "--out", "mine.yaml").exit_code == 0
@@ -77,6 +82,7 @@ def test_a_covariance_gives_the_directions_of_its_snapshots(count):
         ((), "-c with a YAML file or a preset"),
         (("-c", "ps3"), "do you mean ps3-eye"),
         (("-c", "ps3-eye", "--spacing", 0.1), "keep one"),
+        (("-c", "ps3-eye", "--radius-m", 0.1), "keep one"),
         (("-c", "respeaker-usb-v2"), "uses channel 5, but the input has only 4"),
         (("-c", "wide.yaml"), "wide.yaml, line 3: spacing_m puts the microphones 35 metres apart"),
         (("-c", "a.wav"), "this is not text"),
@@ -96,3 +102,39 @@ def test_bad_options_get_advice(tmp_path, command, flags, advice):
     result = run(command, "a.wav", *flags)
     assert result.exit_code in (1, 2)
     assert advice in result.stderr
+
+
+def test_a_krakensdr_counts_clockwise_and_asks_for_its_radius():
+    turns = np.radians(-72 * np.arange(5))
+    ring = PlanarArray(
+        positions_m=0.3 * np.column_stack([np.cos(turns), np.sin(turns)]), frequency_hz=433.92e6
+    )
+    np.save("a.npy", snapshots(np.random.default_rng(5), ring, [60]))
+    flags = ("a.npy", "--frequency-hz", 433.92e6, "--sources", 1, "-c")
+    for name in ("krakensdr", bundled_folder("configs") / "radio_circle.yaml"):
+        assert azimuths(*flags, name, "--radius-m", 0.3) == pytest.approx([60], abs=0.5)
+    assert "--radius-m" in run("analyze", *flags, "krakensdr").stderr
+
+
+def test_options_reach_the_stored_setup():
+    np.save("a.npy", snapshots(np.random.default_rng(6), ULA(4, spacing_wavelengths=0.5), [50]))
+    tracking = {field.name: 1.25 for field in fields(TrackingSettings)}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in tracking.items()]
+    flags += ["--rate", 1e6, "--band", "-4e5,-1e3", "--dc", "Keep", "--elevation-range", "-90,0"]
+    done = run(
+        "analyze",
+        "a.npy",
+        "--radius-m",
+        0.1,
+        "--frequency-hz",
+        1e9,
+        "--sensors",
+        4,
+        *flags,
+        "--json",
+    )
+    setup = json.loads(done.stdout)["run"]["setup"]
+    assert setup["tracking"] == tracking
+    assert (setup["analysis"]["band_hz"], setup["analysis"]["dc"]) == ([-4e5, -1e3], "keep")
+    assert setup["array"]["elevation_range_deg"] == [-90, 0]
+    assert setup["array"]["positions_m"][1] == [0, 0.1]

@@ -9,6 +9,15 @@ from pathlib import Path
 import arraydoa
 
 
+def cut_short(content):
+    return content[:40]
+
+
+def holed(content):
+    """Within the machine code, where unpickling notices nothing."""
+    return content[:1000] + bytes(512) + content[1512:]
+
+
 def test_the_first_run_says_so_and_the_next_uses_the_cache(tmp_path):
     package = tmp_path / "site" / "arraydoa"
     ignore = shutil.ignore_patterns("__pycache__")
@@ -31,6 +40,13 @@ def test_the_first_run_says_so_and_the_next_uses_the_cache(tmp_path):
     assert "Compiling" in messages()
     assert messages() == ""
     assert set(package.rglob("*")) == files
+    for suffix, damage in (("nbi", cut_short), ("nbc", holed)):
+        cached = list((tmp_path / ".cache").rglob(f"*.{suffix}"))
+        assert cached
+        for path in cached:
+            path.write_bytes(damage(path.read_bytes()))
+        assert "Compiling" in messages()
+    assert messages() == ""
     # Kernels contain each other's code, so a change to one must renew those that import it.
     with (package / "geometry/kernels/steering.py").open("a") as source:
         source.write("from arraydoa.sparse.kernels.algebra import squared\n")

@@ -1,6 +1,7 @@
 """Jobs on worker processes of this machine.
 
-The standard pools break as a whole when a worker dies, and cannot say which job it had.
+The standard pools and loky break as a whole when a worker dies, and Pebble does if it dies holding
+the lock of their shared pipe. With a pipe each, a death costs only that worker's job.
 """
 
 import multiprocessing
@@ -12,7 +13,8 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import wait
+from typing import Any
 
 from arraydoa.geometry.arrays import ULA
 from arraydoa.pipeline.batch.job import Job, Outcome, attempt
@@ -20,6 +22,10 @@ from arraydoa.pipeline.batch.job import Job, Outcome, attempt
 # A worker may be killed through no fault of its file, as when another program takes the memory.
 TRIES = 2
 _GRACE_S = 3.0
+# Windows waits on at most 63 handles at once.
+_MOST_WINDOWS_WORKERS = 61
+# A Connection, or on Windows a PipeConnection, which has no public base in common with it.
+_Pipe = Any
 
 
 def run_on_processes(
@@ -27,10 +33,12 @@ def run_on_processes(
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Yield each job's index and outcome as it ends. Closing the generator stops the workers."""
     _compile_once()
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_WINDOWS_WORKERS)
     waiting = deque(range(len(jobs)))
     deaths = [0] * len(jobs)
     idle: list[_Worker] = []
-    busy: dict[Connection, tuple[_Worker, int]] = {}
+    busy: dict[_Pipe, tuple[_Worker, int]] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
@@ -39,10 +47,9 @@ def run_on_processes(
                 with suppress(OSError):  # If it has died, the wait below finds out.
                     worker.pipe.send(jobs[index])
             for pipe in wait(list(busy)):
-                assert isinstance(pipe, Connection)
                 worker, index = busy.pop(pipe)
                 try:
-                    outcome = pipe.recv()
+                    outcome = worker.pipe.recv()
                     idle.append(worker)
                 except (EOFError, OSError):
                     outcome = Outcome(error=_describe_death(worker.stop()))
@@ -92,7 +99,7 @@ def _interrupts_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: _Pipe) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
