@@ -1,7 +1,6 @@
 """The sections of a set-up file."""
 
 from dataclasses import fields
-from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
@@ -10,7 +9,7 @@ from arraydoa.config.array_section import ArraySection
 from arraydoa.config.document import Section
 from arraydoa.config.setup import AnalysisSettings, Setup
 from arraydoa.errors import ArraydoaError
-from arraydoa.estimation.methods import METHODS
+from arraydoa.estimation.methods import canonical_method
 from arraydoa.frontend.calibration import Calibration
 from arraydoa.limits import MAX_GRID_POINTS, MAX_INPUT_CHANNELS, MAX_SENSORS
 from arraydoa.tracking.settings import TrackingSettings
@@ -60,13 +59,7 @@ class AnalysisSection(Section):
     @field_validator("method")
     @classmethod
     def _check_method(cls, name: str) -> str:
-        by_letters = {method.replace("-", ""): method for method in METHODS}
-        letters = "".join(filter(str.isalnum, name.lower()))
-        if letters in by_letters:
-            return by_letters[letters]
-        likely = get_close_matches(name.lower(), METHODS, n=1)
-        fix = f"do you mean {likely[0]}?" if likely else f"use one of {', '.join(METHODS)}"
-        raise ArraydoaError(f"there is no method {name}; {fix}")
+        return canonical_method(name)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,0 +1,55 @@
+"""The fields that only some sources have, in every format."""
+
+import io
+import json
+from dataclasses import fields
+
+import pandas as pd
+import pytest
+from output_samples import record, source
+from pythonosc.osc_bundle import OscBundle
+
+from arraydoa.outputs.formats import Csv, source_fields
+from arraydoa.outputs.sockets.odas import OdasTracks
+from arraydoa.outputs.sockets.osc import OscBundles
+from arraydoa.records import Source
+
+EXTRA = {
+    "place": 2,
+    "elevation_deg": -30.0,
+    "elevation_std_deg": 1.5,
+    "distance_m": 0.75,
+    "distance_std_m": 0.125,
+    "apparent_speed_m_s": 396.0,
+    "frequency_offset_hz": -12500.0,
+}
+HEARD = record(1, source(7, 120.0, **EXTRA), source(8, 20.0))
+
+
+def test_json_holds_every_field_that_applies():
+    summed = source_fields(source(7, 120.0, heard_s=2.5, moving=True, **EXTRA))
+    assert summed.keys() == {field.name for field in fields(Source)}
+    assert summed.items() >= (EXTRA | {"heard_s": 2.5, "moving": True}).items()
+    assert not source_fields(HEARD.sources[1]).keys() & {*EXTRA, "heard_s", "moving"}
+
+
+def test_csv_has_them_last():
+    table = pd.read_csv(io.BytesIO(Csv.header + Csv({}, file="a").encode(HEARD, first=True)))
+    assert table.iloc[0, -len(EXTRA) :].to_dict() == EXTRA
+    assert table.iloc[1, -len(EXTRA) :].isna().all()
+
+
+def test_osc_has_an_address_for_each():
+    sent = [(m.address, m.params) for m in OscBundle(OscBundles().encode(HEARD, first=True))]
+    assert sent[2:-1] == [
+        ("/arraydoa/place", [7, 2]),
+        ("/arraydoa/elevation", [7, -30, 1.5]),
+        ("/arraydoa/distance", [7, 0.75, 0.125]),
+        ("/arraydoa/apparent_speed", [7, 396]),
+        ("/arraydoa/frequency_offset", [7, -12500]),
+    ]
+
+
+def test_odas_gets_the_unit_vector():
+    slot = json.loads(OdasTracks().encode(HEARD, first=True))["src"][0]
+    assert [slot[axis] for axis in "xyz"] == pytest.approx([-0.433, 0.75, -0.5])
