@@ -7,6 +7,7 @@ distances are in those coordinates, where a beam has one width everywhere, the p
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class Geometry(ABC):
     Attributes:
         dimensions: How many axes the sensors span.
         unknowns: How many coordinates a direction has.
+        extent: The length or area that the coordinates fill.
         axes: (3, 3), orthonormal rows. Those that the sensors span come first; the next one points
             to the side of the mirror that is reported.
         sees_all: Neither the field of view nor the elevation range leaves anything out.
@@ -52,6 +54,7 @@ class Geometry(ABC):
 
     dimensions: ClassVar[int]
     unknowns: ClassVar[int]
+    extent: ClassVar[float]
     sees_all: bool
 
     def __init__(self, axes: Reals, view_deg: Span, elevation_range_deg: Span) -> None:
@@ -117,6 +120,7 @@ class Line(Geometry):
 
     dimensions = 1
     unknowns = 1
+    extent = 2.0
 
     def __init__(self, axes: Reals, view_deg: Span, elevation_range_deg: Span) -> None:
         super().__init__(axes, view_deg, elevation_range_deg)
@@ -133,6 +137,17 @@ class Line(Geometry):
             self._reach, self._origin_deg = math.hypot(x, y), math.degrees(math.atan2(y, x))
             self._sense = math.copysign(1, x * front_y - y * front_x)
             self.sees_all = view_deg[1] - view_deg[0] >= 180 - 1e-6
+
+    @cached_property
+    def theta_limits(self) -> Span:
+        """The lowest and the highest theta in view."""
+        if self.sees_all:
+            return -1.0, 1.0
+        span_deg = self.elevation_range_deg if self.upright else self.view_deg
+        low, high = np.sort(
+            self._reach * np.cos(np.radians(span_deg) - math.radians(self._origin_deg))
+        )
+        return float(low), float(high)
 
     def grid(self, step: float) -> Reals:
         return self.complete(np.outer(np.linspace(-1, 1, math.ceil(2 / step) + 1), self.axes[0]))
@@ -160,6 +175,7 @@ class Plane(Geometry):
 
     dimensions = 2
     unknowns = 2
+    extent = math.pi
 
     def __init__(self, axes: Reals, view_deg: Span, elevation_range_deg: Span) -> None:
         """The normal, `axes[2]`, is turned round if more of the view lies behind it."""
@@ -230,6 +246,7 @@ class Volume(Geometry):
 
     dimensions = 3
     unknowns = 2
+    extent = 4 * math.pi
 
     def __init__(self, view_deg: Span, elevation_range_deg: Span) -> None:
         super().__init__(np.eye(3), view_deg, elevation_range_deg)

@@ -5,6 +5,7 @@ from arraydoa import ULA, ArraydoaError, LinearArray, PlanarArray
 from arraydoa.estimation.bounds import stochastic_crb_deg
 from arraydoa.estimation.classical import METHODS, check_suitable, locate
 from arraydoa.estimation.covariances import Covariances
+from arraydoa.geometry.directions import unit_vectors
 
 NARROWBAND = ["bartlett", "mvdr", "music", "root-music", "esprit"]
 ANY_GEOMETRY = ["bartlett", "mvdr", "music"]
@@ -194,3 +195,20 @@ def test_refusals_say_why():
         locate("music", exact(ring, [50]), ring, 1, smoothing=1)
     with pytest.raises(ArraydoaError, match="at least 2 snapshots"):
         locate("music", sampled(responses(uneven, [50])), uneven, 2)
+
+
+@pytest.mark.parametrize("method", ANY_GEOMETRY)
+@pytest.mark.parametrize("truth", [(40, 25), (200, 89.5), (300, 2)])
+@pytest.mark.parametrize("thickness", [0, 1])
+def test_the_scan_covers_the_sphere(method, truth, thickness):
+    points = np.random.default_rng(0).random((9, 3)) * [1, 1, thickness]
+    array, direction = PlanarArray(positions_wavelengths=points), unit_vectors(*truth)
+    wave = np.exp(2j * np.pi * points @ direction)[:, None]
+    data = sampled(np.hstack([wave, 0.01 * np.eye(9)]))._replace(snapshots=np.array([200.0]))
+    np.testing.assert_allclose(locate(method, data, array, 1).directions, [direction], atol=2e-3)
+
+
+@pytest.mark.parametrize("method", NARROWBAND)
+def test_a_line_along_y(method):
+    array = PlanarArray(positions_wavelengths=np.outer(range(6), (0, 0.5)))
+    assert found(method, exact(array, [335.0]), array, 1) == pytest.approx([335], abs=1e-3)

@@ -8,9 +8,11 @@ import numpy as np
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.estimation.classical import roots, spectra
+from arraydoa.estimation.classical.line_scan import LineScan
 from arraydoa.estimation.classical.scan import Scan
 from arraydoa.estimation.classical.smoothing import smooth, usual_smoothing
 from arraydoa.estimation.classical.spectra import SpatialSpectrum
+from arraydoa.estimation.classical.sphere_scan import SphereScan
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.snapshots.order import mdl_count
 from arraydoa.geometry.arrays import SensorArray
@@ -25,18 +27,18 @@ _FOR_SNAPSHOTS_INSTEAD = {"srp-phat": "bartlett", "norm-music": "music"}
 _LIGHT_LOADING = 1e-9
 _HEAVY_LOADING = 1e-2
 
-_scan = lru_cache(maxsize=2)(Scan)
-
 
 class Peaks(NamedTuple):
     """What a classical method found.
 
     Attributes:
-        azimuth_deg: Clearest first. Fewer than asked for if the view holds fewer peaks.
+        directions: (sources, 3), clearest first. Fewer than asked for if the view has fewer peaks.
+        azimuth_deg: Of those.
         grid_deg: Ascending, across the field of view.
-        spectrum: The method's spectrum on that grid, scaled to a peak of 1.
+        spectrum: The method's spectrum there, at its highest over elevation, scaled to a peak of 1.
     """
 
+    directions: Reals
     azimuth_deg: Reals
     grid_deg: Reals
     spectrum: Reals
@@ -86,7 +88,7 @@ def locate(
         raise ArraydoaError("the covariances hold NaN or infinite values")
     # Silence, or sensors that share nothing, point nowhere.
     if power <= 0 or not np.triu(data.matrices, 1).any():
-        return Peaks(np.empty(0), scan.grid_deg, np.zeros_like(scan.grid_deg))
+        return Peaks(np.empty((0, 3)), np.empty(0), scan.grid_deg, np.zeros_like(scan.grid_deg))
     matrices = data.matrices / power
     snapshots = float(data.snapshots.mean())
     if smoothing is not None:
@@ -101,14 +103,20 @@ def locate(
         if len(seen) in (sources, len(places)) or order >= _most_sources(method, data, matrices):
             break
         order += 1
-    heights = heights[scan.in_view]
-    return Peaks(scan.azimuth_deg(seen), scan.grid_deg, heights / heights.max())
+    directions, heights = scan.directions(seen), scan.display(heights)
+    azimuth_deg = np.array([array.geometry.angles(each).azimuth_deg for each in directions])
+    return Peaks(directions, azimuth_deg, scan.grid_deg, heights / heights.max())
+
+
+@lru_cache(maxsize=2)
+def _scan(array: SensorArray, wavenumbers: tuple[float, ...], smoothing: int) -> Scan:
+    return (LineScan if array.is_linear else SphereScan)(array, wavenumbers, smoothing)
 
 
 def _search(
     method: str, matrices: Complexes, snapshots: float, order: int, scan: Scan, array: SensorArray
 ) -> tuple[Reals, Reals]:
-    """Up to `order` places on the scan's axis, and the spectrum on its grid."""
+    """Up to `order` places of the scan, and the spectrum on its grid."""
     wideband = len(matrices) > 1
     spectrum: SpatialSpectrum
     if method == "bartlett":
@@ -128,7 +136,7 @@ def _search(
             spectrum = spectra.music(matrices, signal)
     heights = spectrum(scan.grid_steering)
     if method in _SEARCH_FREE and not wideband:
-        assert array.uniform_spacing is not None
+        assert array.uniform_spacing is not None and isinstance(scan, LineScan)
         phase_steps = _SEARCH_FREE[method](signal)[0]
         return scan.from_phase_steps(phase_steps, array.uniform_spacing)[:order], heights
     return scan.peaks(spectrum, heights, order, seen=wideband), heights
@@ -171,4 +179,5 @@ def _choose_smoothing(
 
 
 def _fault(array: SensorArray) -> str:
-    return "this line is not evenly spaced" if array.is_linear else "this array is planar"
+    faults = ("this line is not evenly spaced", "this array is planar", "this array is a volume")
+    return faults[array.geometry.dimensions - 1]
