@@ -148,9 +148,14 @@ def setup_to_dict(setup: Setup, *, defaults: bool = True) -> dict[str, Any]:
 
 def _array_keys(array: SensorArray) -> dict[str, Any]:
     points = np.array(array.positions)
-    keys: dict[str, Any] = {
-        f"positions_{array.unit}": points if points[:, 1:].any() else points[:, 0]
-    }
+    x = points[:, 0]
+    keys: dict[str, Any]
+    if points[:, 1:].any():
+        keys = {f"positions_{array.unit}": points}
+    elif x[1] > 0 and np.array_equal(x, np.arange(array.sensors) * x[1]):
+        keys = {"sensors": array.sensors, f"spacing_{array.unit}": x[1]}
+    else:
+        keys = {f"positions_{array.unit}": x}
     no_view: Any = None
     whole_view = array == replace(array, field_of_view_deg=no_view)
     return keys | {
