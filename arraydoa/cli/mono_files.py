@@ -7,8 +7,8 @@ import click
 
 from arraydoa.cli.setup_options import SetupRequest
 from arraydoa.errors import ArraydoaError
-from arraydoa.inputs.files import ReadOptions
-from arraydoa.inputs.mono import mono_infos, objection_to_joining
+from arraydoa.inputs.files import ReadOptions, has_no_header
+from arraydoa.inputs.mono import bare_files_are_mono, mono_infos, objection_to_joining
 
 _FILES_NAMED = 8
 
@@ -27,7 +27,12 @@ def join_if_mono(
             return False
         described.append(infos)
     objections = [objection_to_joining(infos, request.sensors) for infos in described]
-    if all(objections):
+    if any(has_no_header(paths[0], options) for paths in groups):
+        # Each may as well be a whole recording, so it takes evidence to join them.
+        fitting = [paths for paths, no in zip(groups, objections, strict=True) if not no]
+        if not (fitting and bare_files_are_mono(fitting[0], options)):
+            return False
+    elif all(objections):
         raise ArraydoaError(objections[0])
     names = [path.name for path in groups[0]]
     if len(names) > _FILES_NAMED:

@@ -10,7 +10,11 @@ from arraydoa.cli.setup_options import Command, Number
 from arraydoa.inputs.readers.options import ReadOptions
 
 _OPTIONS = (
-    click.option("--variable", metavar="NAME", help="The matrix in a MAT, .npz or HDF5 file."),
+    click.option(
+        "--variable",
+        metavar="NAME",
+        help="The matrix in a MAT, .npz or HDF5 file; I,Q for one in two parts.",
+    ),
     click.option(
         "--sensor-axis",
         type=click.Choice(["rows", "columns"], case_sensitive=False),

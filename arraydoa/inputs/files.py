@@ -7,15 +7,26 @@ from pathlib import Path
 
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.readers import raw
-from arraydoa.inputs.readers.base import FileStream, JoinedStream, explained, rate_in_use
-from arraydoa.inputs.readers.matrix import Contents, open_matrix
+from arraydoa.inputs.readers.base import (
+    FileStream,
+    JoinedStream,
+    PairedStream,
+    explained,
+    rate_in_use,
+)
+from arraydoa.inputs.readers.kraken import SYNC_WORD, KrakenStream
+from arraydoa.inputs.readers.matrix import open_matrix
 from arraydoa.inputs.readers.options import ReadOptions
+from arraydoa.inputs.readers.pcm_header import container_of
+from arraydoa.inputs.readers.sigmf_files import SigmfStream, as_one_array, open_sigmf, sigmf_files
+from arraydoa.inputs.readers.variables import Contents
 from arraydoa.inputs.stream import Stream
 from arraydoa.text import decode
 
 __all__ = [
     "ReadOptions",
     "companion_files",
+    "has_no_header",
     "is_recording",
     "open_recording",
     "states_its_channels",
@@ -34,6 +45,7 @@ _FORMAT_BY_SUFFIX = {
     ".npy": "NumPy",
     ".npz": "npz",
     ".mat": "MAT",
+    ".iqf": "KrakenSDR",
 }
 _FORMAT_BY_START = {
     b"\x93NUMPY": "NumPy",
@@ -43,7 +55,9 @@ _FORMAT_BY_START = {
     b"RIFF": "audio",
     b"RF64": "audio",
     b"fLaC": "audio",
+    SYNC_WORD: "KrakenSDR",
 }
+_SAMPLE_FORMATS = ("audio", "raw", "SigMF", "KrakenSDR")
 # From version 7.3, an HDF5 file follows MATLAB's own header.
 _MAT_HEADER_BYTES = 512
 _REFUSALS = {
@@ -80,8 +94,7 @@ def open_recording(
                     f"{part.info.name} has {part.info.channels} channels, "
                     "but files that form one recording must have one each"
                 )
-        _warn_of_alphabetical_order([path.name for path in paths])
-        stream = JoinedStream(f"{paths[0]} to {paths[-1].name}", parts)
+        stream = JoinedStream(f"{paths[0]} to {paths[-1].name}", _in_order(paths, parts))
         opened.pop_all()
     return stream
 
@@ -108,12 +121,15 @@ def states_its_channels(path: Path) -> bool:
     return _FORMAT_BY_SUFFIX.get(path.suffix.lower()) in ("audio", "SigMF")
 
 
+def has_no_header(path: Path, options: ReadOptions) -> bool:
+    with explained(path):
+        return _format_of(path, options) == "raw"
+
+
 def companion_files(path: Path) -> list[Path]:
     """All the files that a recording reads, itself first."""
     files = [path]
     if path.suffix.startswith(".sigmf-"):
-        from arraydoa.inputs.readers.sigmf_files import sigmf_files
-
         # What is wrong with it is reported when it is opened.
         with suppress(ArraydoaError), explained(path):
             files += sigmf_files(path)
@@ -123,14 +139,14 @@ def companion_files(path: Path) -> list[Path]:
 def _open(path: Path, sensors: int | None, options: ReadOptions) -> FileStream:
     with explained(path):
         found = _format_of(path, options)
-    if options.covariance_snapshots is not None and found in ("audio", "raw", "SigMF"):
+    if options.covariance_snapshots is not None and found in _SAMPLE_FORMATS:
         raise ArraydoaError(f"{path} holds samples and no covariance matrix; drop --covariance")
     with explained(path, f"it is damaged, or no {found} file"):
         stream = _open_as(found, path, sensors, options)
     if stream.info.frames == 0:
         stream.close()
         raise ArraydoaError(f"{path} holds no samples")
-    return stream
+    return PairedStream(stream) if options.iq_pairs and stream.info.kind == "audio" else stream
 
 
 def _format_of(path: Path, options: ReadOptions) -> str:
@@ -147,8 +163,10 @@ def _format_of(path: Path, options: ReadOptions) -> str:
     if not start:
         raise ArraydoaError(f"{path} is empty")
     by_suffix = _FORMAT_BY_SUFFIX.get(suffix)
-    if by_suffix in ("SigMF", "raw"):
+    if by_suffix == "SigMF":
         return by_suffix
+    if container_of(start):
+        return "audio"
     if start[_MAT_HEADER_BYTES:] == b"\x89HDF":
         return "HDF5"
     for mark, found in _FORMAT_BY_START.items():
@@ -171,9 +189,9 @@ def _open_as(found: str, path: Path, sensors: int | None, options: ReadOptions) 
         rate_in_use(path, stream.info.rate_hz, options.rate_hz)
         return stream
     if found == "SigMF":
-        from arraydoa.inputs.readers.sigmf_files import open_sigmf
-
         return open_sigmf(path, options)
+    if found == "KrakenSDR":
+        return KrakenStream(path, options)
     contents = Contents()
     try:
         _read_container(found, path, contents, options)
@@ -200,6 +218,16 @@ def _read_container(found: str, path: Path, contents: Contents, options: ReadOpt
         from arraydoa.inputs.readers.numpy_files import read_npy, read_npz
 
         (read_npy if found == "NumPy" else read_npz)(path, contents)
+
+
+def _in_order(paths: Sequence[Path], parts: list[FileStream]) -> Sequence[FileStream]:
+    described = [part for part in parts if isinstance(part, SigmfStream)]
+    if len(described) == len(parts) and (ordered := as_one_array(described)) != described:
+        names = ", ".join(Path(part.info.name).name for part in ordered[:4])
+        warn(f"the files are taken by their spatial:channel_index, which gives {names}, ...")
+        return ordered
+    _warn_of_alphabetical_order([path.name for path in paths])
+    return parts
 
 
 def _warn_of_alphabetical_order(names: list[str]) -> None:

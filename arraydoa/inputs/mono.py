@@ -2,25 +2,29 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
-from arraydoa.errors import ArraydoaError
-from arraydoa.inputs.files import ReadOptions, open_recording, states_its_channels
+import numpy as np
+
+from arraydoa.errors import ArraydoaError, warn
+from arraydoa.inputs.files import ReadOptions, has_no_header, open_recording, states_its_channels
+from arraydoa.inputs.readers.interleaving import JUDGED_SAMPLES, signs_of_one_file_a_channel
 from arraydoa.inputs.stream import StreamInfo
 
 
 def mono_infos(paths: Sequence[Path], options: ReadOptions) -> list[StreamInfo] | None:
-    """What each file holds, if all have one channel; it stops at the first that has not."""
+    """What each file holds, if all may have one channel; it stops at the first that has more."""
     infos = []
     with warnings.catch_warnings():
         # Whatever is wrong with a file is reported when it is read.
         warnings.simplefilter("ignore")
         for path in paths:
-            # A vector may as well be one snapshot, and bare samples any number of channels.
-            if not states_its_channels(path):
-                return None
             try:
-                with open_recording([path], options=options) as stream:
+                # A vector may as well be one snapshot.
+                if not (states_its_channels(path) or has_no_header(path, options)):
+                    return None
+                with open_recording([path], sensors=1, options=options) as stream:
                     infos.append(stream.info)
             except ArraydoaError:
                 return None
@@ -52,3 +56,19 @@ def objection_to_joining(infos: Sequence[StreamInfo], channels: int | None) -> s
                 "recording and start together, give --mono-files"
             )
     return None
+
+
+def bare_files_are_mono(paths: Sequence[Path], options: ReadOptions) -> bool:
+    """Whether files with no header, one for each sensor, are channels and not whole recordings."""
+    starts = []
+    for path in paths:
+        with open_recording([path], sensors=1, options=options) as stream:
+            blocks = [block.samples for block in islice(stream.blocks(), 4)]
+        starts.append(np.concatenate(blocks)[:JUDGED_SAMPLES])
+    signs = signs_of_one_file_a_channel(paths, starts)
+    if signs == 1:
+        warn(
+            f"{paths[0]} to {paths[-1].name} are each taken for a recording of {len(paths)} "
+            "interleaved channels; if each is one sensor's, give --mono-files"
+        )
+    return signs > 1

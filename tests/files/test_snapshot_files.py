@@ -237,13 +237,13 @@ def test_what_is_no_covariance(tmp_path, matrix, reason):
     [
         ("a.cf32", None, "<f4", 1, 0),
         ("a.cs16", None, "<i2", 32768, 0),
-        ("a.cu8", None, "u1", 128, 128),
+        ("a.cu8", None, "u1", 128, 127.5),
         ("a.iq", "complex128", "<f8", 1, 0),
         ("a", "ci16_be", ">i2", 32768, 0),
     ],
 )
 def test_raw_iq(tmp_path, name, sample_format, dtype, scale, zero):
-    parts = np.arange(-120, 120).reshape(-1, 4, 2) / 128
+    parts = (np.arange(-120, 120).reshape(-1, 4, 2) + 0.5) / 128
     (parts * scale + zero).astype(dtype).tofile(tmp_path / name)
     found, _ = read(tmp_path / name, sensors=4, sample_format=sample_format)
     assert np.array_equal(found, parts[..., 0] + 1j * parts[..., 1])

@@ -9,14 +9,17 @@ import soundfile
 
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.readers.base import FileStream, Samples, check_channels, warn_cut_off
+from arraydoa.inputs.readers.ogg_order import original_order
+from arraydoa.inputs.readers.pcm_header import START_BYTES, PcmHeader, read_pcm_header
 from arraydoa.inputs.readers.raw import RawStream
-from arraydoa.inputs.readers.wav_header import WavHeader, read_wav_header, starts_wav
 from arraydoa.inputs.stream import StreamInfo
 
 # libsndfile shortens a cut-off file to what is there, and says so only in its log.
 _OVERSTATED_SIZE = re.compile(
     r"^\s*(?:data|SSND|riff|Riff size|Data Size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE
 )
+# CAF states no length of the whole, and its chunks have sizes of 8 bytes.
+_CHUNK_OR_TAG = re.compile(rb"\0?(ID3|TAG|LIST|id3 )|[a-z]{4}\0{5}")
 _UNKNOWN_LENGTH = 2**62
 _UNRECOGNISED_FORMAT = 1
 
@@ -46,6 +49,8 @@ class AudioStream(FileStream):
         rate_hz = self._file.samplerate
         self.info = StreamInfo(str(path), "audio", self._file.channels, rate_hz, frames)
         check_channels(path, self.info.channels)
+        is_ogg = self._file.format == "OGG"
+        self._order = original_order(path, self.info.channels) if is_ogg else None
         sizes = _OVERSTATED_SIZE.findall(self._file.extra_info)
         # Some writers count a padding byte that they do not write.
         if frames and any(int(stated) > int(found) + 1 for stated, found in sizes):
@@ -64,23 +69,17 @@ class AudioStream(FileStream):
                 return samples[:0]
         frames = self._file.read_on(samples)
         self._position = start_frame + frames
-        return samples[:frames]
+        return samples[:frames, self._order] if self._order else samples[:frames]
 
     def close(self) -> None:
         self._file.close()
 
 
 def open_audio(path: Path) -> FileStream:
-    header, stored_bytes = _wav_header(path)
-    if header and _runs_past_its_header(path, header, stored_bytes):
-        stream = _as_raw(path, header, stored_bytes)
-        warn(
-            f"{path} was cut off before its header was brought up to date; "
-            f"using all the {stream.info.frames} frames that it holds"
-        )
+    with path.open("rb") as file:
+        header = read_pcm_header(file.read(START_BYTES), file.read)
+    if header and (stream := _read_without_libsndfile(path, header)):
         return stream
-    if header and header.sample_format.number == "i" and header.sample_format.bits == 64:
-        return _as_raw(path, header, min(stored_bytes, header.data_bytes))
     try:
         return AudioStream(path)
     except soundfile.LibsndfileError as error:
@@ -94,29 +93,39 @@ def open_audio(path: Path) -> FileStream:
         raise ArraydoaError(f"cannot read {path}: {error.error_string}") from None
 
 
-def _wav_header(path: Path) -> tuple[WavHeader | None, int]:
-    with path.open("rb") as file:
-        start = file.read(12)
-        header = read_wav_header(file.read) if starts_wav(start) and start[:4] == b"RIFF" else None
-    return header, path.stat().st_size - (header.data_offset if header else 0)
+def _read_without_libsndfile(path: Path, header: PcmHeader) -> RawStream | None:
+    """For a file whose header does not fit its length, and for 64-bit integers."""
+    stored_bytes = max(path.stat().st_size - header.data_offset, 0)
+    layout = (path, header.sample_format, header.channels, header.rate_hz)
+    whole = RawStream(*layout, offset=header.data_offset, size=stored_bytes)
+    if header.data_bytes is None:
+        return whole
+    if _runs_past_its_header(path, header, header.data_offset + header.data_bytes):
+        warn(
+            f"{path} was cut off before its header was brought up to date; "
+            f"using all the {whole.info.frames} frames that it holds"
+        )
+        return whole
+    # Some writers count a padding byte that they do not write.
+    if header.data_bytes > stored_bytes + 1:
+        if whole.info.frames:
+            warn_cut_off(whole.info, whole.info.frames)
+        return whole
+    if header.sample_format.number == "i" and header.sample_format.bits == 64:
+        return RawStream(*layout, offset=header.data_offset, size=header.data_bytes)
+    return None
 
 
-def _runs_past_its_header(path: Path, header: WavHeader, stored_bytes: int) -> bool:
+def _runs_past_its_header(path: Path, header: PcmHeader, end: int) -> bool:
     """Whether more samples, and no chunk or tag, follow where the samples are said to end."""
-    surplus = stored_bytes - header.data_bytes
-    if surplus < max(16, header.channels * header.sample_format.sample_bytes):
+    size = path.stat().st_size
+    if size - end < max(16, header.channels * header.sample_format.sample_bytes):
         return False
     with path.open("rb") as file:
-        riff_bytes = int.from_bytes(file.read(8)[4:], "little") + 8
-        file.seek(header.data_offset + header.data_bytes)
+        file.seek(end)
         following = file.read(9)
-    declared = riff_bytes == header.data_offset + stored_bytes and header.data_bytes > 0
-    return not (declared or re.match(rb"\0?(ID3|TAG|LIST|id3 )", following))
-
-
-def _as_raw(path: Path, header: WavHeader, size: int) -> RawStream:
-    layout = (header.sample_format, header.channels, header.rate_hz)
-    return RawStream(path, *layout, offset=header.data_offset, size=size)
+    declared = header.file_bytes == size and end > header.data_offset
+    return not (declared or _CHUNK_OR_TAG.match(following))
 
 
 def _native(path: Path) -> Path | bytes:

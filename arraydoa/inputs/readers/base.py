@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,8 @@ from arraydoa.inputs.stream import Block, Stream, StreamInfo
 from arraydoa.limits import MAX_INPUT_CHANNELS
 
 Samples = NDArray[np.inexact]
+Span = tuple[int, int]
+_ENDLESS = 2**62
 _BLOCK_VALUES = 2**18
 _BLOCK_FRAMES = 2**14
 
@@ -24,20 +28,46 @@ class FileStream(Stream):
     def read(self, start_frame: int, frames: int) -> Samples:
         """(frames, channels). Fewer frames mean that the file ends there."""
 
+    def spans(self) -> list[Span]:
+        """Where there are samples, in order. No call of `read` crosses from one to the next."""
+        return [(0, _ENDLESS if self.info.frames is None else self.info.frames)]
+
     def blocks(self, start_frame: int = 0) -> Iterator[Block]:
         step = min(_BLOCK_FRAMES, _BLOCK_VALUES // self.info.channels)
-        end = self.info.frames
-        while end is None or start_frame < end:
-            wanted = step if end is None else min(step, end - start_frame)
-            with explained(self.info.name):
-                samples = self.read(start_frame, wanted)
-            if len(samples):
-                yield Block(start_frame, samples)
-            start_frame += len(samples)
-            if len(samples) < wanted:
-                if end is not None:
-                    warn_cut_off(self.info, start_frame)
-                return
+        for first, end in self.spans():
+            for start in range(max(first, start_frame), end, step):
+                wanted = min(step, end - start)
+                with explained(self.info.name):
+                    samples = self.read(start, wanted)
+                if len(samples):
+                    yield Block(start, samples)
+                if len(samples) < wanted:
+                    if end != _ENDLESS:
+                        warn_cut_off(self.info, start + len(samples))
+                    return
+
+
+class PairedStream(FileStream):
+    """Real channels that are I, Q, I, Q, ..., as radio programs save them in WAV."""
+
+    def __init__(self, real: FileStream) -> None:
+        self._real, (pairs, odd) = real, divmod(real.info.channels, 2)
+        if odd:
+            real.close()
+            raise ArraydoaError(
+                f"{real.info.name} has {real.info.channels} channel(s), which make no I and Q pairs"
+            )
+        self.info = replace(real.info, kind="snapshots", channels=pairs)
+
+    def spans(self) -> list[Span]:
+        return self._real.spans()
+
+    def read(self, start_frame: int, frames: int) -> Samples:
+        samples = self._real.read(start_frame, frames)
+        return samples[:, 0::2] + 1j * samples[:, 1::2]
+
+    def close(self) -> None:
+        self._real.close()
 
 
 class JoinedStream(FileStream):
@@ -61,8 +91,12 @@ class JoinedStream(FileStream):
             )
         channels = sum(part.info.channels for part in parts)
         check_channels(name, channels)
-        frames = min(lengths, default=None)
+        self._spans = reduce(_overlaps, (part.spans() for part in parts))
+        frames = max((end for _, end in self._spans), default=0) if lengths else None
         self.info = StreamInfo(name, first.kind, channels, first.rate_hz, frames, first.carrier_hz)
+
+    def spans(self) -> list[Span]:
+        return self._spans
 
     def read(self, start_frame: int, frames: int) -> Samples:
         pieces = [part.read(start_frame, frames) for part in self._parts]
@@ -74,6 +108,15 @@ class JoinedStream(FileStream):
             part.close()
 
 
+def _overlaps(first: list[Span], second: list[Span]) -> list[Span]:
+    both, reached = [], 0
+    for start, end in sorted(first + second):
+        if start < reached:
+            both.append((start, min(end, reached)))
+        reached = max(reached, end)
+    return both
+
+
 @contextmanager
 def explained(name: Path | str, what: str = "it is damaged") -> Iterator[None]:
     """Name the file when a format's library fails; on damaged input they raise nearly any type."""
@@ -81,6 +124,8 @@ def explained(name: Path | str, what: str = "it is damaged") -> Iterator[None]:
         yield
     except (ArraydoaError, ArraydoaWarning):
         raise
+    except MemoryError as error:
+        raise ArraydoaError(f"cannot read {name}: memory ran out, or {what}") from error
     except Exception as error:
         reason = getattr(error, "strerror", None) or f"{what} ({str(error) or repr(error)})"
         raise ArraydoaError(f"cannot read {name}: {reason}") from error

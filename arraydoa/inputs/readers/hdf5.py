@@ -8,7 +8,14 @@ import h5py
 from numpy.typing import NDArray
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.inputs.readers.matrix import RATE_NAMES, Contents, Index, Variable, is_numeric
+from arraydoa.inputs.readers.variables import (
+    NUMERIC_MATLAB_CLASS,
+    RATE_NAMES,
+    Contents,
+    Index,
+    Variable,
+    is_numeric,
+)
 from arraydoa.limits import MAX_LOADED_BYTES, MAX_VARIABLES
 
 # Holds the chunks of one block, so that each is decompressed once.
@@ -45,7 +52,7 @@ def _add(path: Path, contents: Contents, name: str, dataset: h5py.Dataset) -> No
     if dataset.shape is None or "MATLAB_empty" in dataset.attrs:
         contents.others.append(f"{name} (empty)")
         return
-    numeric_class = matlab_class in (None, "double", "single") or "int" in matlab_class
+    numeric_class = matlab_class is None or NUMERIC_MATLAB_CLASS.fullmatch(matlab_class)
     if not (numeric_class and is_numeric(dataset.dtype)):
         contents.others.append(f"{name} ({matlab_class or dataset.dtype})")
         return

@@ -1,15 +1,11 @@
 """From the variables of a file to a stream: which matrix, and which of its axes is the sensors'."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.readers.base import (
@@ -21,79 +17,21 @@ from arraydoa.inputs.readers.base import (
 )
 from arraydoa.inputs.readers.covariance import CovarianceStream, is_hermitian
 from arraydoa.inputs.readers.options import ReadOptions
-from arraydoa.inputs.readers.sample_formats import to_full_scale
+from arraydoa.inputs.readers.variables import (
+    RATE_NAMES,
+    Contents,
+    Variable,
+    from_named_parts,
+    from_parts,
+    from_parts_along,
+)
 from arraydoa.inputs.stream import StreamInfo
 from arraydoa.limits import MAX_EXPANSION, MAX_SENSORS
 from arraydoa.records import Kind
 
-Index = tuple[slice, ...]
-RATE_NAMES = ("rate_hz", "fs", "sample_rate", "samplerate", "sample_freq")
-_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 # An axis this long is time, whatever the array is said to be.
 _SURELY_TIME = 1000
 _LISTED_VARIABLES = 12
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A numeric array that is read only when asked.
-
-    Attributes:
-        shape: As the program that wrote it shows it.
-        stored_shape: What is left of it in a file that was cut off.
-    """
-
-    name: str
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    read: Callable[[Index], NDArray[Any]]
-    stored_shape: tuple[int, ...] | None = None
-
-    @property
-    def is_complex(self) -> bool:
-        return self.dtype.kind == "c" or self.dtype.names is not None
-
-    @cached_property
-    def axes(self) -> list[int]:
-        """Those that are longer than 1."""
-        return [axis for axis, length in enumerate(self.shape) if length > 1]
-
-    def values(self, index: Index | None = None) -> Samples:
-        stored = np.asarray(self.read(index or (slice(None),) * len(self.shape)))
-        if parts := _complex_parts(stored.dtype):
-            return to_full_scale(stored[parts[0]]) + 1j * to_full_scale(stored[parts[1]])
-        return to_full_scale(stored)
-
-    def __str__(self) -> str:
-        size = " x ".join(map(str, self.shape)) or "scalar"
-        return f"{self.name} ({size}, {'complex' if self.is_complex else 'real'})"
-
-
-@dataclass
-class Contents:
-    """What a container holds.
-
-    Attributes:
-        others: Descriptions of what is not a numeric array.
-        resources: To be closed with the stream.
-    """
-
-    variables: list[Variable] = field(default_factory=list)
-    others: list[str] = field(default_factory=list)
-    attributes: Mapping[str, Any] = field(default_factory=dict)
-    resources: ExitStack = field(default_factory=ExitStack)
-
-
-def is_numeric(dtype: np.dtype[Any]) -> bool:
-    return dtype.kind in "iufc" or _complex_parts(dtype) is not None
-
-
-def _complex_parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:
-    names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    for real, imaginary in _PART_NAMES:
-        if set(names) == {real, imaginary} and len(dtype.names or ()) == 2:
-            return names[real], names[imaginary]
-    return None
 
 
 class MatrixStream(FileStream):
@@ -111,11 +49,12 @@ class MatrixStream(FileStream):
 
     def read(self, start_frame: int, frames: int) -> Samples:
         if self._time_axis is None:
-            samples = self._variable.values().reshape(1, -1)
+            samples = self._variable.values(iq=self._iq_pairs).reshape(1, -1)
         else:
             index = [slice(None)] * len(self._variable.shape)
             index[self._time_axis] = slice(start_frame, start_frame + frames)
-            by_time = np.moveaxis(self._variable.values(tuple(index)), self._time_axis, 0)
+            values = self._variable.values(tuple(index), iq=self._iq_pairs)
+            by_time = np.moveaxis(values, self._time_axis, 0)
             samples = by_time.reshape(len(by_time), -1)
         if self._iq_pairs:
             samples = samples[:, 0::2] + 1j * samples[:, 1::2]
@@ -130,9 +69,14 @@ def open_matrix(
 ) -> FileStream:
     """With `sensors` 1, a vector is one channel and not one snapshot."""
     variable = _choose_variable(path, contents, sensors, options)
+    if options.iq_pairs and len(variable.axes) == 3:
+        variable = _without_axis_of_parts(variable)
     subject = f"{path}: {variable}"
     if len(variable.axes) > 2:
-        raise ArraydoaError(f"{subject} has {len(variable.axes)} axes; save sensors x snapshots")
+        raise ArraydoaError(
+            f"{subject} has {len(variable.axes)} axes; save sensors x snapshots, or give "
+            "--iq-pairs if one axis is I and Q"
+        )
     declared_bytes = math.prod(variable.shape) * variable.dtype.itemsize
     if declared_bytes > MAX_EXPANSION * path.stat().st_size:
         raise ArraydoaError(
@@ -149,7 +93,8 @@ def open_matrix(
     if kind == "audio" and rate_hz is None:
         raise ArraydoaError(
             f"{subject} is real-valued, and snapshots must be complex. If it is audio, give "
-            "--rate; if it holds I and Q side by side, give --iq-pairs"
+            "--rate; if it holds I and Q side by side, give --iq-pairs; if they are two "
+            "variables, name both, as in --variable A,B"
         )
     parts = 2 if iq_pairs else 1
     time_axis = _time_axis(subject, variable, sensors and parts * sensors, options)
@@ -172,13 +117,19 @@ def _choose_variable(
 ) -> Variable:
     everything = _listing([*contents.variables, *contents.others])
     if options.variable is not None and path.suffix.lower() not in (".npy", ".csv"):
-        for variable in contents.variables:
-            if variable.name.replace("/", ".") == options.variable.strip("/").replace("/", "."):
-                if variable.axes and all(variable.shape):
-                    return variable
-                raise ArraydoaError(f"{path}: {variable} is empty or a single number")
-        raise ArraydoaError(f"{path} has no matrix named {options.variable}, only {everything}")
+        by_name = {v.name.replace("/", "."): v for v in contents.variables}
+        wanted = options.variable.strip("/").replace("/", ".")
+        names = [wanted] if wanted in by_name else [n.strip(" .") for n in wanted.split(",", 1)]
+        if not all(name in by_name for name in names):
+            raise ArraydoaError(f"{path} has no matrix named {options.variable}, only {everything}")
+        parts = [by_name[name] for name in names]
+        variable = from_parts(*parts) if len(parts) == 2 else parts[0]
+        if variable.axes and all(variable.shape):
+            return variable
+        raise ArraydoaError(f"{path}: {variable} is empty or a single number")
     arrays = [v for v in contents.variables if v.axes and all(v.shape)]
+    shapes = {v.shape for v in arrays if v.is_complex}
+    arrays += [v for v in from_named_parts(arrays) if v.shape not in shapes]
     if not arrays:
         raise ArraydoaError(f"{path} holds no matrix of samples: it has {everything}")
     likely = [v for v in arrays if v.is_complex] or arrays
@@ -190,6 +141,13 @@ def _choose_variable(
     if len(likely) > 1:
         raise ArraydoaError(f"{path} holds {_listing(likely)}; choose one with --variable")
     return likely[0]
+
+
+def _without_axis_of_parts(variable: Variable) -> Variable:
+    pairs = [axis for axis in variable.axes if variable.shape[axis] == 2]
+    if variable.is_complex or variable.stored_shape or len(pairs) != 1:
+        return variable
+    return from_parts_along(variable, pairs[0], [0], [1])
 
 
 def _fits(variable: Variable, sensors: int | None, options: ReadOptions) -> bool:
@@ -220,7 +178,8 @@ def _time_axis(
             return variable.axes[0]
         raise ArraydoaError(
             f"{subject} is one channel only, or one snapshot of {length} sensors, "
-            f"but the array needs {sensors} values a snapshot"
+            f"but the array needs {sensors} values a snapshot; for one file a channel, "
+            "give them all with --mono-files"
         )
     first, second = variable.axes
     rows, columns = variable.shape[first], variable.shape[second]

@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.inputs.readers.matrix import Contents, Index, Variable, is_numeric
+from arraydoa.inputs.readers.variables import Contents, Index, Variable, is_numeric
 from arraydoa.limits import MAX_UNPACKED_BYTES, MAX_VARIABLES
 
 

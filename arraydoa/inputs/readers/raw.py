@@ -1,9 +1,11 @@
 """Interleaved samples with no header: IQ from a radio, or PCM."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from arraydoa.errors import ArraydoaError
+from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.readers.base import FileStream, Samples, check_channels, warn_cut_off
+from arraydoa.inputs.readers.interleaving import JUDGED_SAMPLES, reads_as_one_channel
 from arraydoa.inputs.readers.options import ReadOptions
 from arraydoa.inputs.readers.sample_formats import SampleFormat, parse_sample_format
 from arraydoa.inputs.stream import StreamInfo
@@ -49,6 +51,8 @@ def open_raw(path: Path, channels: int | None, options: ReadOptions) -> RawStrea
             "such as cf32 or ci16 for IQ, or s16_le with --rate for audio"
         )
     sample_format = parse_sample_format(options.sample_format or path.suffix[1:])
+    if options.iq_pairs:
+        sample_format = replace(sample_format, is_complex=True)
     if channels is None:
         raise ArraydoaError(f"{path} has no header to say how many channels it has; give --sensors")
     if sample_format.kind == "audio" and options.rate_hz is None:
@@ -60,5 +64,13 @@ def open_raw(path: Path, channels: int | None, options: ReadOptions) -> RawStrea
             stream.info,
             stream.info.frames,
             unless=f"it has another sample format, or not {channels} channels",
+        )
+    interleaved_iq = sample_format.is_complex and channels > 1 and stream.info.frames
+    if interleaved_iq and reads_as_one_channel(
+        stream.read(0, JUDGED_SAMPLES // channels), channels
+    ):
+        warn(
+            f"{path} reads like one channel, and not {channels} interleaved; if each antenna "
+            "has a file of its own, give them all, with --mono-files"
         )
     return stream

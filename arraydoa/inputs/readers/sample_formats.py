@@ -60,18 +60,22 @@ class SampleFormat:
             numbers = np.frombuffer(content, f"{self.order}{self.number}{self.width}")
             if self.bits < 8 * self.width:
                 numbers = numbers << (8 * self.width - self.bits)
-        values = to_full_scale(numbers).ravel()
+        values = to_full_scale(numbers, iq=self.is_complex).ravel()
         if self.is_complex:
             values = values.view(np.result_type(values, np.complex64))
         return values.reshape(-1, channels)
 
 
-def to_full_scale(numbers: NDArray[Any]) -> Samples:
-    """A new array of native floats. Integers scale to the range from -1 to 1, as in WAV files."""
+def to_full_scale(numbers: NDArray[Any], *, iq: bool = False) -> Samples:
+    """A new array of native floats. Integers scale to the range from -1 to 1, as in WAV files.
+
+    The zero of an unsigned byte is 128 in audio, and 127.5 in a radio's I and Q.
+    """
     values = numbers.astype(np.result_type(numbers.dtype.newbyteorder("="), np.float32))
     if numbers.dtype.kind in "iu":
         values *= 2.0 ** (1 - 8 * numbers.dtype.itemsize)
-        values -= numbers.dtype.kind == "u"
+        if numbers.dtype.kind == "u":
+            values -= 127.5 / 128 if iq and numbers.dtype.itemsize == 1 else 1
     return values
 
 
@@ -81,7 +85,7 @@ def parse_sample_format(name: str) -> SampleFormat:
     True
     """
     text = name.strip().lower()
-    stem = re.sub(r"_?[lb]e$", "", text)
+    stem = text if text in _SYNONYMS else re.sub(r"_?[lb]e$", "", text)
     found = _NAME.fullmatch(_SYNONYMS.get(stem, stem))
     if not found or (found["type"][0] == "f" and int(found["bits"]) < 32):
         raise ArraydoaError(

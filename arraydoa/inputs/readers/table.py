@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from arraydoa.errors import ArraydoaError, warn
-from arraydoa.inputs.readers.matrix import Contents, Variable
+from arraydoa.inputs.readers.iq_names import paired_headings
 from arraydoa.inputs.readers.numpy_files import Layout, read_mapped
 from arraydoa.inputs.readers.table_shape import (
     Line,
@@ -24,6 +24,7 @@ from arraydoa.inputs.readers.table_shape import (
     parse_cell,
     split_cells,
 )
+from arraydoa.inputs.readers.variables import Contents, Variable, from_parts_along
 from arraydoa.limits import MAX_LINE_CHARACTERS
 from arraydoa.text import encoding_of, plain
 
@@ -38,22 +39,56 @@ def read_table(path: Path, contents: Contents) -> None:
     shape = find_shape(sample)
     if shape is None or not shape.columns:
         raise ArraydoaError(f"{path} holds no table of numbers, such as 0.5-1.2i")
-    _warn_of_heading_order(path, shape)
     store = contents.resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    pairs = shape.has_iq_headings and not shape.is_complex
-    rows, is_complex = 0, pairs or shape.is_complex
+    rows, is_complex = 0, shape.is_complex
     for values in _rows(path, chain(sample, lines), shape):
         is_complex = is_complex or any(value.imag for value in values)
-        store.write(np.array([v.real for v in values] if pairs else values).tobytes())
+        store.write(np.array(values).tobytes())
         rows += 1
     store.flush()
-    columns = len(shape.columns) // (2 if pairs else 1)
-    read = partial(read_mapped, store, 0, Layout((rows, columns), False, np.dtype(complex)))
-    contents.variables.append(
-        Variable("the table", (rows, columns), np.dtype(complex), read)
-        if is_complex
-        else Variable("the table", (rows, columns), np.dtype(float), lambda i: read(i).real)
-    )
+    size = (rows, len(shape.columns))
+    read = partial(read_mapped, store, 0, Layout(size, False, np.dtype(complex)))
+    if is_complex:
+        table = Variable("the table", size, np.dtype(complex), read)
+    else:
+        table = Variable("the table", size, np.dtype(float), lambda index: read(index).real)
+    paired = None if is_complex else _with_parts_joined(path, table, shape, sample)
+    if paired is None:
+        _warn_of_heading_order(path, shape)
+    contents.variables.append(paired or table)
+
+
+def _with_parts_joined(
+    path: Path, table: Variable, shape: TableShape, sample: list[Line]
+) -> Variable | None:
+    """The complex table, if the headings of its columns or rows name I and Q."""
+    labels = [
+        split_cells(line, shape.separator)[0]
+        for number, line in sample
+        if number >= shape.first_line and not is_comment(line)
+    ]
+    candidates = [(1, names) for names in shape.headings()]
+    if len(labels) == table.shape[0] and 0 not in shape.columns:
+        candidates.append((0, labels))
+    for axis, names in candidates:
+        pairs = paired_headings(names)
+        if 4 * len(pairs) <= len(names):
+            continue
+        if unpaired := sorted(set(range(len(names))).difference(*pairs)):
+            listed = ", ".join(names[place] for place in unpaired[:8])
+            warn(f"leaving out {listed} of {path}: they are no pairs of I and Q")
+        numbers = _numbers([names[real] for real, _ in pairs])
+        if numbers != sorted(numbers) and len(set(numbers)) == len(numbers):
+            pairs = [pair for _, pair in sorted(zip(numbers, pairs, strict=True))]
+            warn(f"the channels of {path} are taken by the numbers in their headings")
+        return from_parts_along(table, axis, *zip(*pairs, strict=True))
+    return None
+
+
+def _numbers(names: list[str]) -> list[int]:
+    """The number in each name, if all have one."""
+    numbers = [int(found[1]) for name in names if (found := _NUMBERED.fullmatch(name))]
+    return numbers if len(numbers) == len(names) else []
 
 
 def _lines(path: Path) -> Iterator[Line]:
@@ -72,8 +107,7 @@ def _lines(path: Path) -> Iterator[Line]:
 
 def _warn_of_heading_order(path: Path, shape: TableShape) -> None:
     for names in shape.headings():
-        numbers = [int(found[1]) for name in names if (found := _NUMBERED.fullmatch(name))]
-        if len(numbers) == len(names) and numbers != sorted(numbers):
+        if (numbers := _numbers(names)) != sorted(numbers):
             warn(
                 f"the columns of {path} are headed {', '.join(names[:8])}, but channels count "
                 "from the left; give --channels if the sensors lie in another order"

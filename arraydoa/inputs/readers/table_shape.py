@@ -15,8 +15,6 @@ _SPACED_SIGN = re.compile(r"\s*([+-])\s*")
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, and no comment.
 _COMMENT = re.compile(r"\s*(%|//|```|#(?!N/A|NV\b|#+[,;\t]|[A-Z/0]+[!?]))")
 _COUNTER_HEADING = re.compile(r"(t|no|#|time|timestamp|index|sample|snapshot|frame)([\W_]\D*)?")
-_REAL_HEADING = re.compile(r"(?<![a-z])(i|re|real)(?![a-z])")
-_IMAGINARY_HEADING = re.compile(r"(?<![a-z])(q|im|imag|imaginary)(?![a-z])")
 
 Line = tuple[int, str]
 
@@ -88,14 +86,6 @@ class TableShape:
 
     def headings(self) -> list[list[str]]:
         return [[row[column].lower() for column in self.columns] for row in self.heading_rows]
-
-    @property
-    def has_iq_headings(self) -> bool:
-        return len(self.columns) % 2 == 0 and any(
-            all(map(_REAL_HEADING.search, names[0::2]))
-            and all(map(_IMAGINARY_HEADING.search, names[1::2]))
-            for names in self.headings()
-        )
 
 
 def find_shape(sample: list[Line]) -> TableShape | None:
