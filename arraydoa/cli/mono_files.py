@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import click
-
+from arraydoa.cli.messages import say
 from arraydoa.cli.setup_options import SetupRequest
 from arraydoa.errors import ArraydoaError
 from arraydoa.inputs.files import ReadOptions, has_no_header
@@ -38,8 +37,7 @@ def join_if_mono(
     if len(names) > _FILES_NAMED:
         names[_FILES_NAMED - 2 : -1] = ["..."]
     what = "one recording," if len(groups) == 1 else f"{len(groups)} recordings, the first"
-    click.echo(
+    say(
         f"Taking the mono files as {what} with the channels in this order: {', '.join(names)}",
-        err=True,
     )
     return True

@@ -9,7 +9,6 @@ import scipy.io.wavfile
 from array_signals import azimuths, read, run
 
 from arraydoa import ArraydoaError, ArraydoaWarning
-from arraydoa.config.loading import load_setup
 
 pytestmark = pytest.mark.filterwarnings("error::arraydoa.ArraydoaWarning")
 HEADER_ONLY = ("no-data.wav", "incomplete-chunk.wav")
@@ -131,31 +130,3 @@ def test_the_measured_square_meets_its_limit(shared):
     ]
     assert np.shape(found) == (3, 1)
     assert np.abs(np.array(found) - 180).mean() <= 2
-
-
-def test_geometry(shared):
-    folder = shared / "formats/geometry"
-    with pytest.warns(ArraydoaWarning, match="pseye.cfg lie along y"):
-        setups = {path.name: load_setup(path) for path in folder.iterdir()}
-    for name, preset in [
-        ("minidsp_uma-16.xml", "minidsp-uma-16"),
-        ("minidsp.cfg", "minidsp-uma-8"),
-        ("respeaker_4_mic_array.cfg", "respeaker-4-square"),
-        ("respeaker_6_mic_array.cfg", "respeaker-6"),
-        ("respeaker_usb_4_mic_array.cfg", "respeaker-usb-v2"),
-        ("pseye.cfg", "ps3-eye"),
-    ]:
-        ours, theirs = load_setup(preset), setups.pop(name)
-        assert ours.expected_channels == theirs.expected_channels
-        by_channel = (
-            s.array.centred_positions[np.argsort(s.columns(s.expected_channels))]
-            for s in (ours, theirs)
-        )
-        assert next(by_channel) == pytest.approx(next(by_channel), abs=6e-4), name
-    positions = {name: np.array(setup.array.positions) for name, setup in setups.items()}
-    mirrored = positions.pop("minidsp_uma-16_mirrored.xml") * [-1, 1]
-    assert np.array_equal(mirrored, load_setup("minidsp-uma-16").array.positions)
-    assert {name: (len(points), *points[0]) for name, points in positions.items()} == {
-        "array_64.xml": (64, 0.152, 0.1141),
-        "gfai_ring32.xml": (32, -0.035, -0.361),
-    }

@@ -260,6 +260,8 @@ def test_ogg_channels_go_back_only_if_the_encoder_moved_them(tmp_path, codec):
         spectra = abs(np.fft.rfft(read(tmp_path / "a.ogg")[0], 16000, axis=0))
         return list(spectra.argmax(axis=0) // 10)
 
-    assert pitches(None, [4, 5, 6, 7, 8, 9]) == [4, 5, 6, 7, 8, 9]
+    # In Opus, libsndfile does not give its name.
+    with pytest.warns(ArraydoaWarning, match="as stored") if codec == "OPUS" else nullcontext():
+        assert pitches(None, [4, 5, 6, 7, 8, 9]) == [4, 5, 6, 7, 8, 9]
     with pytest.warns(ArraydoaWarning, match="put back"):
         assert pitches("Lavc60", [4, 6, 5, 8, 9, 7]) == [4, 5, 6, 7, 8, 9]

@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from arraydoa.inputs.readers.sample_formats import SampleFormat
 
@@ -76,7 +76,7 @@ class _Cursor:
         self.offset += size
         return content + (self._read(size - len(content)) if len(content) < size else b"")
 
-    def unpack(self, layout: str) -> tuple:  # type: ignore[type-arg]
+    def unpack(self, layout: str) -> tuple[Any, ...]:
         return struct.unpack(layout, self.take(struct.calcsize(layout)))
 
     def chunks(self, layout: str, align: int, counted: int = 0) -> Iterator[tuple[bytes, int]]:
@@ -124,7 +124,7 @@ def _wav_layout(body: bytes, order: str) -> _Layout | None:
     if tag == _EXTENSIBLE:
         (tag,) = struct.unpack_from(f"{order}I", body, 24)
     found = _format({_PCM: "u" if width == 1 else "i", _FLOAT: "f"}.get(tag), width, order)
-    return found and (replace(found, bits=24) if padded else found, channels, rate_hz)
+    return (replace(found, bits=24) if padded else found, channels, rate_hz) if found else None
 
 
 def _aiff(cursor: _Cursor) -> PcmHeader | None:
@@ -136,7 +136,7 @@ def _aiff(cursor: _Cursor) -> PcmHeader | None:
             rate_hz = math.ldexp(mantissa, exponent - 16446)
             code = _AIFC_CODES.get(cursor.take(4).lower() if kind == b"AIFC" else b"none")
             found = _format(code[0], -(-bits // 8), code[1]) if code else None
-            layout = found and (found, channels, rate_hz)
+            layout = (found, channels, rate_hz) if found else None
         elif name == b"SSND":
             lead = len(cursor.take(cursor.unpack(">II")[0]))
             data_bytes = max(size - 8 - lead, 0)
@@ -163,9 +163,9 @@ def _caf(cursor: _Cursor) -> PcmHeader | None:
 def _au(cursor: _Cursor) -> PcmHeader | None:
     offset, size, code, rate_hz, channels = cursor.unpack(">4xIIIII")
     cursor.take(offset - cursor.offset)
-    found = _format(*_AU_CODES.get(code, (None, 0)), ">")
+    found = _format(*_AU_CODES[code], ">") if code in _AU_CODES else None
     data_bytes = None if size == _UNKNOWN_32 else size
-    return found and PcmHeader(found, channels, rate_hz, offset, data_bytes)
+    return PcmHeader(found, channels, rate_hz, offset, data_bytes) if found else None
 
 
 def _format(number: str | None, width: int, order: str) -> SampleFormat | None:

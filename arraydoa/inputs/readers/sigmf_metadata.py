@@ -40,7 +40,7 @@ def check_extensions(name: str, fields: Fields) -> None:
 
 def captures_of(metadata: Fields, size_bytes: int, frame_bytes: int) -> tuple[list[Capture], bool]:
     """Those that hold samples, and whether the dataset was cut off."""
-    segments = sorted(metadata.get("captures") or [{}], key=_sample_start)
+    segments: list[Fields] = sorted(metadata.get("captures") or [{}], key=_sample_start)
     # Indices count from the start of a whole that was split into several recordings.
     first = min(int(metadata["global"].get("core:offset", 0)), _sample_start(segments[0]))
     starts = [_sample_start(segment) - first for segment in segments]
