@@ -49,7 +49,7 @@ class _Commands(click.Group):
                 raise  # click ends quietly when a reader such as `head` has had enough
             except click.ClickException as error:
                 if not isinstance(error, click.exceptions.NoArgsIsHelpError):
-                    error.message = printable(error.message, keep="\n")
+                    vars(error)["message"] = printable(error.message, keep="\n")
                 raise
             except (ArraydoaError, OSError) as error:
                 raise click.ClickException(printable(error, keep="\n")) from error

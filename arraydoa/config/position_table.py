@@ -15,14 +15,18 @@ _METRES_PER_UNIT = {
     **{"mm": 1e-3, "cm": 1e-2, "km": 1e3, "in": 0.0254, "inch": 0.0254, "ft": 0.3048},
 }
 _AXES = {"x": 0, "y": 1, "z": 2, "east": 0, "north": 1, "up": 2, "height": 2}
-_AXES |= {"easting": 0, "northing": 1}
-_FILLERS = ("pos", "position", "coord", "coordinate", "mid", "mic", "sensor")
+_AXES |= {"easting": 0, "northing": 1, "altitude": 2, "elevation": 2}
+_FILLERS = ("pos", "position", "coord", "coordinate", "axis", "mic", "sensor")
 _CHANNEL_HEADINGS = ("channel", "ch", "chan", "input")
+_SUMMARY_LABEL = re.compile(r"(grand )?total|sum|mean|average|centroid", re.IGNORECASE)
 _ADD_HEADINGS = "put the headings x, y and z above a row for each sensor"
 
 
 def read_position_table(text: str) -> dict[str, Any]:
     """The keys of `array`: positions, and channels if the table has a column for them."""
+    # Markdown's fences and rules, and line breaks within a quoted cell.
+    text = re.sub(r"(?m)^(```\w*|[-:| ]*---[-:| ]*)$", "", text)
+    text = re.sub(r'"[^"]*"', lambda cell: cell[0].replace("\n", " "), text)
     for delimiter in ("\t", ";", ",", "|", " "):
         rows = _rows(text, delimiter)
         for table in (rows, _transposed(rows)):
@@ -45,6 +49,8 @@ def _rows(text: str, delimiter: str) -> list[Row]:
         except csv.Error:
             raise ArraydoaError(f"line {number} is no row of a table") from None
         cells = [cell.strip() for cell in cells]
+        if cells and _SUMMARY_LABEL.fullmatch(cells[0].rstrip(":")):
+            continue
         if any(cells) and (not line.startswith(("#", "%")) or _are_headings(cells)):
             rows.append((number, cells))
     return rows
@@ -77,10 +83,14 @@ def _are_headings(cells: list[str]) -> bool:
 
 
 def _under_headings(headings: list[str], rows: list[Row]) -> dict[str, Any]:
+    rows = [row for row in rows if row[1] != headings]
+    units = [""] * len(headings)
+    if rows and not re.search(r"\d", "".join(rows[0][1])):
+        units = [cell.strip("()[]").lower() for cell in rows.pop(0)[1]] + units
     columns: dict[int, tuple[int, float]] = {}
     for column, heading in enumerate(headings):
         if found := _axis(heading):
-            axis, unit = found
+            axis, unit = found[0], found[1] or units[column]
             if axis in columns:
                 raise ArraydoaError(f"two columns give {'xyz'[axis]}; keep one")
             if unit not in _METRES_PER_UNIT:
@@ -88,7 +98,6 @@ def _under_headings(headings: list[str], rows: list[Row]) -> dict[str, Any]:
             columns[axis] = column, _METRES_PER_UNIT[unit]
     if len({scale for _, scale in columns.values()}) > 1:
         raise ArraydoaError("the columns differ in their units; give each the same, as in x_mm")
-    rows = [row for row in rows if row[1] != headings]
     if not rows:
         raise ArraydoaError("there is no row below the headings")
     points = []

@@ -34,8 +34,8 @@ def can_be_made_again(path: Path) -> bool:
 
             with path.open("rb") as file, soundfile.SoundFile(file) as audio:
                 return audio.comment == _SIMULATION_COMMENT
-        with path.open(encoding="utf-8") as file:
-            first, second = (file.readline(_LONGEST_LINE) for _ in range(2))
+        with path.open(encoding="utf-8") as lines:
+            first, second = (lines.readline(_LONGEST_LINE) for _ in range(2))
         if first.startswith(_RECORD_COLUMNS):
             return not second or not second.split(",")[_WALL_TIME_COLUMN]
         if first.startswith(_TRUTH_START):
