@@ -13,10 +13,11 @@ from pathlib import Path
 import click
 
 from arraydoa.cli.analyze_progress import BatchProgress, process_with_bar
+from arraydoa.cli.help_sections import SectionedCommand
 from arraydoa.cli.main import EXIT_INTERRUPTED
 from arraydoa.cli.messages import outliving_readers, say
 from arraydoa.cli.mono_files import join_if_mono
-from arraydoa.cli.output_options import output_options
+from arraydoa.cli.output_options import output_option, output_options
 from arraydoa.cli.read_options import read_options
 from arraydoa.cli.setup_options import SetupRequest, setup_options
 from arraydoa.inputs.files import ReadOptions
@@ -35,7 +36,7 @@ EXIT_SOME_FAILED = 3
 _FAILURES_NAMED = 5
 
 
-@click.command("analyze", short_help="Find the directions in recordings.")
+@click.command("analyze", cls=SectionedCommand, short_help="Find the directions in recordings.")
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=Path)
 @setup_options
 @read_options
@@ -45,14 +46,14 @@ _FAILURES_NAMED = 5
     help="Take the files, in the order given, as the microphones of one recording; "
     "likewise each folder. Implied by mono files of one length that fit the array.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON line a recording.")
-@click.option(
+@output_option("--json", "as_json", is_flag=True, help="Print one JSON line a recording.")
+@output_option(
     "--plot",
     type=click.Path(path_type=Path, readable=False),
     metavar="FILE",
     help="Draw the tracks and the spectrum into a .png, .svg or .pdf file.",
 )
-@click.option("--gui", is_flag=True, help="Play the recording in the window.")
+@output_option("--gui", is_flag=True, help="Play the recording in the window.")
 @output_options
 @click.option(
     "-j",

@@ -13,7 +13,7 @@ import click
 
 from arraydoa import __version__
 from arraydoa.cli.messages import say
-from arraydoa.errors import OUT_OF_MEMORY, ArraydoaError
+from arraydoa.errors import OUT_OF_MEMORY, ArraydoaError, is_out_of_memory
 from arraydoa.text import printable
 
 # Each is a module of this package with a click command named `command`, imported when it is used.
@@ -51,10 +51,12 @@ class _Commands(click.Group):
                 if not isinstance(error, click.exceptions.NoArgsIsHelpError):
                     vars(error)["message"] = printable(error.message, keep="\n")
                 raise
-            except (ArraydoaError, OSError) as error:
-                raise click.ClickException(printable(error, keep="\n")) from error
-            except MemoryError:
-                raise click.ClickException(OUT_OF_MEMORY) from None
+            except Exception as error:
+                if is_out_of_memory(error):
+                    raise click.ClickException(OUT_OF_MEMORY) from None
+                if isinstance(error, ArraydoaError | OSError):
+                    raise click.ClickException(printable(error, keep="\n")) from error
+                raise
 
 
 def _command_advice(name: str) -> str:

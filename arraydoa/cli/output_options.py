@@ -7,11 +7,14 @@ from typing import Any
 
 import click
 
+from arraydoa.cli.help_sections import SectionOption
 from arraydoa.errors import ArraydoaError
 from arraydoa.outputs.sockets import odas
 from arraydoa.outputs.sockets.links import Address
 from arraydoa.pipeline.output_request import OutputRequest
 from arraydoa.separation.beamformers import BEAMFORMERS
+
+output_option = functools.partial(click.option, cls=SectionOption, section="Outputs")
 
 
 def _address_option(name: str, text: str, default_port: int | None = None) -> Callable[..., Any]:
@@ -21,18 +24,18 @@ def _address_option(name: str, text: str, default_port: int | None = None) -> Ca
         except ArraydoaError as error:
             raise click.BadParameter(str(error)) from error
 
-    return click.option(name, metavar="HOST:PORT", multiple=True, callback=parse, help=text)
+    return output_option(name, metavar="HOST:PORT", multiple=True, callback=parse, help=text)
 
 
 _OPTIONS = {
-    "out": click.option(
+    "out": output_option(
         "-o",
         "--out",
         type=click.Path(path_type=Path, readable=False),
         metavar="FILE",
         help="Write a record for every block to a .jsonl or .csv file.",
     ),
-    "jsonl": click.option(
+    "jsonl": output_option(
         "--jsonl", is_flag=True, help="Print a record for every block, as JSON lines."
     ),
     "tcp": _address_option("--tcp", "Send the JSON lines to a program that listens on TCP."),
@@ -40,13 +43,13 @@ _OPTIONS = {
     "odas": _address_option(
         "--odas", "Send the tracks to a program written for ODAS.", odas.DEFAULT_PORT
     ),
-    "separate": click.option(
+    "separate": output_option(
         "--separate",
         type=click.Path(path_type=Path, file_okay=False),
         metavar="DIR",
         help="Write the sound of each track to a WAV file in this folder.",
     ),
-    "beamformer": click.option(
+    "beamformer": output_option(
         "--beamformer",
         type=click.Choice(BEAMFORMERS, case_sensitive=False),
         default=OutputRequest.beamformer,

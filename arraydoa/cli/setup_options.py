@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from arraydoa.cli.help_sections import SectionOption
 from arraydoa.config.document import validate_plain
 from arraydoa.config.loading import SetupFile, audio_objection, read_setup_file
 from arraydoa.config.schema import AnalysisSection, SetupDocument, TrackingSection
@@ -96,7 +97,7 @@ _OPTIONS: list[tuple[str, str, str, Any, str]] = [
         "elevation_range_deg",
         "--elevation-range --elevation-range-deg",
         _Span(),
-        "-90,0 on a ceiling.",
+        "The elevations to search; -90,0 on a ceiling.",
     ),
     ("array", "conjugate", "--conjugate/--no-conjugate", bool, "For the opposite phase sign."),
     ("analysis", "band_hz", "--band", _BAND, "In Hz: of audio, or from the carrier of IQ."),
@@ -110,7 +111,13 @@ _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("analysis", "solver", "--solver", str, "compiled, or cvxpy for the slow reference."),
     ("analysis", "dc", "--dc", str, "A constant in IQ: keep, remove, or auto (the default)."),
     ("tracking", "hold_s", "--hold-s", _NUMBER, "How long a silent source keeps its track."),
-    ("tracking", "confirm_s", "--confirm-s", _NUMBER, "How long a new one must be heard."),
+    (
+        "tracking",
+        "confirm_s",
+        "--confirm-s",
+        _NUMBER,
+        "How long a new one must be heard.  [default: until it is sure]",
+    ),
     ("tracking", "speed_deg_s", "--speed-deg-s", _NUMBER, "How fast sources typically move."),
     ("tracking", "scatter_deg", "--scatter-deg", _NUMBER, "How far echoes throw a direction."),
 ]
@@ -257,6 +264,8 @@ def setup_options(command: Command) -> Command:
     return click.option(
         "--noise",
         "setup_noise",
+        cls=SectionOption,
+        section="Analysis",
         multiple=True,
         type=click.Path(path_type=Path),
         metavar="FILE",
@@ -280,14 +289,22 @@ def _add_options(command: Command, options: list[tuple[str, str, str, Any, str]]
         request = _request(setup_source, overrides, values.pop("setup_noise", ()))
         return command(*arguments, setup_request=request, **values)
 
-    for _, key, names, kind, text in reversed(options):
-        click.option(*names.split(), f"setup_{key}", type=kind, default=None, help=text)(
-            with_request
-        )
+    for section, key, names, kind, text in reversed(options):
+        click.option(
+            *names.split(),
+            f"setup_{key}",
+            cls=SectionOption,
+            section=section.title() if section in ("analysis", "tracking") else "The array",
+            type=kind,
+            default=None,
+            help=text,
+        )(with_request)
     return click.option(
         "-c",
         "--config",
         "setup_source",
+        cls=SectionOption,
+        section="The array",
         metavar="FILE|PRESET",
         help="The array: a YAML file, a preset, or positions in .csv, Acoular .xml or ODAS .cfg.",
     )(with_request)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from arraydoa.config.setup import Setup
-from arraydoa.errors import OUT_OF_MEMORY, ArraydoaError, ArraydoaWarning
+from arraydoa.errors import OUT_OF_MEMORY, ArraydoaError, ArraydoaWarning, is_out_of_memory
 from arraydoa.frontend.bands import choose_bands
 from arraydoa.inputs.files import ReadOptions, companion_files, open_recording
 from arraydoa.inputs.stream import Stream, StreamInfo
@@ -138,8 +138,7 @@ def attempt(job: Job) -> Outcome:
             raise
         except (ArraydoaError, OSError) as error:
             outcome = Outcome(error=str(error), disk_full=isinstance(error, DiskFullError))
-        except MemoryError:
-            outcome = Outcome(error=OUT_OF_MEMORY)
         except Exception as error:
-            outcome = Outcome(error=f"unexpected {type(error).__name__}: {error}")
+            unexpected = f"unexpected {type(error).__name__}: {error}"
+            outcome = Outcome(error=OUT_OF_MEMORY if is_out_of_memory(error) else unexpected)
     return replace(outcome, warnings=tuple(noted))
