@@ -5,7 +5,7 @@ import json
 
 import click
 
-from arraydoa.inputs.capture_devices import list_devices
+from arraydoa.inputs.capture_devices import Device, list_devices
 
 
 @click.command("devices")
@@ -19,9 +19,9 @@ def command(as_json: bool) -> None:
         for device in devices:
             click.echo(json.dumps(dataclasses.asdict(device)))
     else:
-        click.echo("number  channels  default rate  name")
-        for device in devices:
-            click.echo(
-                f"{device.number:6}  {device.channels:8}  {device.default_rate_hz:9g} Hz  "
-                f"{device.name} ({device.host}{', default' if device.is_default else ''})"
-            )
+        click.echo(device_table(devices))
+
+
+def device_table(devices: list[Device]) -> str:
+    rows = (f"{d.number:6}  {d.channels:8}  {d.default_rate_hz:9g} Hz  {d.label}" for d in devices)
+    return "\n".join(["number  channels  default rate  name", *rows])

@@ -4,6 +4,7 @@ import math
 import os
 import stat
 import sys
+import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,16 +13,23 @@ from typing import NamedTuple
 import click
 
 from arraydoa.cli import viewing
+from arraydoa.cli.first_run import choose_array, without_spare_channels
+from arraydoa.cli.messages import say
 from arraydoa.cli.output_options import output_options
 from arraydoa.cli.setup_options import Number, SetupRequest, setup_options
 from arraydoa.config.setup import Setup
+from arraydoa.inputs.readers.options import ReadOptions
 from arraydoa.inputs.stream import Stream
 from arraydoa.outputs.files.recorder import Recorder
-from arraydoa.outputs.files.safety import refuse_overwriting
+from arraydoa.outputs.files.safety import STANDARD_INPUT, refuse_overwriting
+from arraydoa.outputs.sockets.links import Address
 from arraydoa.outputs.views.ledger import Ledger, Truth
 from arraydoa.pipeline.drive import Listener
 from arraydoa.pipeline.live.run import LiveRun, Pace
 from arraydoa.pipeline.output_request import OutputRequest
+
+# A start that takes longer than this has compiled, and the user may have begun to talk.
+_PROMPT_START_S = 5.0
 
 
 class _Input(NamedTuple):
@@ -46,6 +54,7 @@ class _Input(NamedTuple):
     help="Keep the raw input, for `arraydoa analyze`.",
 )
 @click.option("--no-gui", is_flag=True, help="Show the tracks in the terminal.")
+@viewing.web_option
 @output_options
 @setup_options
 def command(
@@ -57,13 +66,14 @@ def command(
     duration_s: float | None,
     record: Path | None,
     no_gui: bool,
+    web: Address | None,
     output_request: OutputRequest,
     setup_request: SetupRequest,
 ) -> None:
-    """Track sources from a sound card, a pipe or a simulation. Ctrl-C ends the run."""
-    from arraydoa.pipeline.health import HealthWatch
-    from arraydoa.pipeline.pipeline import Pipeline
+    """Track sources from a sound card, a pipe or a simulation. Ctrl-C ends the run.
 
+    Without options, it looks for an array among the sound cards.
+    """
     if extra := click.get_current_context().args:
         raise click.UsageError(
             f"live takes no argument such as {extra[0]}; give a set-up after -c and a sound card "
@@ -79,15 +89,22 @@ def command(
         if value is not None and not 0 < value < math.inf:
             raise click.UsageError(f"{name} must be a positive number, not {value:g}")
 
+    setup_request = replace(setup_request, noise_options=ReadOptions(sample_format=sample_format))
     if scene is not None:
         source = _simulation(scene, setup_request)
-    else:
+    elif from_stdin:
         setup_request.require_array()
-        channels, rate_hz = setup_request.input_channels, rate_hz or setup_request.rate_hz
-        if from_stdin:
-            source = _standard_input(channels, rate_hz, sample_format)
-        else:
-            source = _sound_card(device, channels, rate_hz)
+        rate_hz = rate_hz or setup_request.rate_hz
+        source = _standard_input(setup_request.input_channels, rate_hz, sample_format)
+    else:
+        if not setup_request.has_array:
+            device, setup_request = choose_array(device, setup_request)
+        source = _sound_card(device, setup_request, rate_hz or setup_request.rate_hz)
+
+    # Only now, since a pipe is already being read while these load.
+    began_s = time.monotonic()
+    from arraydoa.pipeline.health import HealthWatch
+    from arraydoa.pipeline.pipeline import Pipeline
 
     with source.stream as stream:
         info, inputs = stream.info, [*setup_request.files, *source.files]
@@ -96,6 +113,8 @@ def command(
             refuse_overwriting(record, inputs)
         recorder = None if record is None else Recorder(record, info)
         pipeline = Pipeline.for_stream(setup, info)  # may compile, so before capture starts
+        if source.pace == "device" and time.monotonic() - began_s > _PROMPT_START_S:
+            say("Listening from now on; nothing was captured while the program got ready.")
         ledger = Ledger(source.truth)
         listeners: list[Listener] = [ledger, HealthWatch(setup, info)]
         run = LiveRun(
@@ -105,6 +124,7 @@ def command(
         stdout_is_taken = output_request.uses_stdout
         with (
             viewing.stopped_by_signals(run),
+            viewing.shown_on_the_web(run, web),
             output_request.open(setup, info, inputs=inputs, live=True) as outputs,
         ):
             listeners += outputs
@@ -117,23 +137,29 @@ def command(
     click.echo(f"Listened for {length}; {run.status}.", err=True)
 
 
-def _sound_card(device: str | None, channels: int | None, rate_hz: float | None) -> _Input:
+def _sound_card(device: str | None, request: SetupRequest, rate_hz: float | None) -> _Input:
     from arraydoa.inputs.capture import CaptureStream
 
-    stream = CaptureStream(device, channels=channels, rate_hz=rate_hz)
+    stream = CaptureStream(device, channels=request.input_channels, rate_hz=rate_hz)
     if device is None:
-        click.echo(f"Using the default input, {stream.device}; --device picks another.", err=True)
-    return _Input(stream, "device", [])
+        say(f"Using the default input, {stream.device}; --device picks another.")
+    if request.input_channels is None and "channels" not in request.keys()["array"]:
+        request = without_spare_channels(stream.device, request, rate_hz)
+        stream = CaptureStream(
+            stream.device.number, channels=request.input_channels, rate_hz=rate_hz
+        )
+    return _Input(stream, "device", [], setup=request.resolve(stream.info))
 
 
 def _standard_input(channels: int | None, rate_hz: float | None, encoding: str | None) -> _Input:
+    from arraydoa.inputs.read_ahead import ReadAhead
     from arraydoa.inputs.stdin import StdinStream
 
     stream = StdinStream(channels, rate_hz, encoding)
     with suppress(OSError):  # a buffer in its place has no descriptor
         if not stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode):
-            return _Input(stream, "pipe", [])
-    return _Input(stream, "file", [Path("/dev/stdin")])
+            return _Input(ReadAhead(stream), "pipe", [])
+    return _Input(stream, "file", [STANDARD_INPUT])
 
 
 def _simulation(name: str, request: SetupRequest) -> _Input:

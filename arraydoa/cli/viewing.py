@@ -1,4 +1,4 @@
-"""Show a running analysis in the window or the terminal, until it or the user ends it."""
+"""Show a running analysis in the window, the terminal or a browser, until it is ended."""
 
 import signal
 import sys
@@ -9,10 +9,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
+import click
+
+from arraydoa.cli.messages import say
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.gui.display import display_is_named, window_obstacle
 from arraydoa.inputs.stream import Stream
+from arraydoa.outputs.sockets.links import Address
 from arraydoa.outputs.views.ledger import Truth
 from arraydoa.pipeline.drive import Listener
 from arraydoa.pipeline.live.session import Session
@@ -23,6 +27,22 @@ if TYPE_CHECKING:
 
 # One Ctrl-C often arrives twice, from the terminal and from a wrapper script.
 _INSIST_AFTER_S = 3.0
+_OPEN_TO_ALL = " Anyone who can reach this computer can watch."
+
+
+def _address(_context: object, _option: object, text: str | None) -> Address | None:
+    try:
+        return None if text is None else Address.parse(text)
+    except ArraydoaError as error:
+        raise click.BadParameter(str(error)) from error
+
+
+web_option = click.option(
+    "--web",
+    metavar="[HOST:]PORT",
+    callback=_address,
+    help="Also serve a page for a browser; to this computer only, unless a host is given.",
+)
 
 
 def view_recording(
@@ -60,6 +80,7 @@ def show_in_window(session: Session, *, truth: Truth | None = None) -> None:
     from arraydoa.gui.application import make_window, run_window
 
     window = make_window(session, truth)  # before capture starts, since it takes a moment
+    session.endures = True
     with _warnings_shown_in(session), session:
         run_window(window)
 
@@ -67,7 +88,7 @@ def show_in_window(session: Session, *, truth: Truth | None = None) -> None:
 def show_in_terminal(session: Session, *, stdout_is_taken: bool = False) -> None:
     from arraydoa.outputs.views.terminal import watch
 
-    with session:
+    with _warnings_shown_in(session), session:
         if file := _terminal_for_view(stdout_is_taken):
             watch(
                 session.monitor,
@@ -79,6 +100,19 @@ def show_in_terminal(session: Session, *, stdout_is_taken: bool = False) -> None
             )
         while not session.exhausted:
             time.sleep(0.05)
+
+
+@contextmanager
+def shown_on_the_web(session: Session, address: Address | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    from arraydoa.outputs.web.feed import Feed
+    from arraydoa.outputs.web.server import WebServer
+
+    with WebServer(address, Feed(session)) as server:
+        say(f"Open {server.url} in a browser.{'' if server.is_private else _OPEN_TO_ALL}")
+        yield
 
 
 def _terminal_for_view(stdout_is_taken: bool) -> TextIO | None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import (
+    QComboBox,
     QHBoxLayout,
     QLabel,
     QProxyStyle,
@@ -18,6 +19,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from arraydoa.estimation.methods import METHODS
 from arraydoa.pipeline.live.playback import Playback
 from arraydoa.pipeline.live.session import Session
 
@@ -27,43 +29,78 @@ _SETTLE_S = 1.0
 
 
 class Toolbar(QToolBar):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, band_limits_hz: tuple[float, float] | None) -> None:
         super().__init__()
-        self._session = session
+        self._session, self._band_limits_hz = session, band_limits_hz
         self._touched_s = -_SETTLE_S
         self.setMovable(False)
         self.toggleViewAction().setVisible(False)
         is_file = isinstance(session, Playback)
         pause_tip = "Pause" if is_file else "Freeze the picture; analysis and recording go on"
         self.pause = self._button("Pause", "Space", pause_tip)
-        self.pause.setMinimumWidth(84)
         self.record = self._button("Record", "R", "Record all channels", offered=not is_file)
         self.record.setObjectName("record")
         self.record.setCheckable(True)
-        self.save = self._button("Save picture", "S", "Save the window as a PNG file")
+        self.save = self._button("Picture", "S", "Save the window as a PNG file")
+        self.help = self._button("?", "H", "Show the keys")
         spacer = QWidget()
         spacer.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self.addWidget(spacer)
 
-        is_audio, nyquist_hz = session.info.kind == "audio", min(int(session.rate_hz / 2), 10**9)
-        self.band_low = self._number("Band", 0, nyquist_hz, " Hz", 100, offered=is_audio)
-        self.band_high = self._number("to", 0, nyquist_hz, " Hz", 100, offered=is_audio)
+        self.method = QComboBox()
+        self.method.addItems(METHODS)
+        self.method.setAccessibleName("Method")
+        self.method.setToolTip("The method; P-BPDN's spectrum stays beside another's (M)")
+        self.method.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.method.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.method.setMinimumContentsLength(6)
+        self.addWidget(self.method)
+        self._other_method = "music"
+        QShortcut(QKeySequence("M"), self).activated.connect(self._swap_method)
+        low_hz, high_hz = (round(min(max(end, -1e9), 1e9)) for end in band_limits_hz or (0, 0))
+        has_band = band_limits_hz is not None
+        self.band_low = self._number("Band", low_hz, high_hz, "", 100, offered=has_band)
+        self.band_high = self._number("to", low_hz, high_hz, " Hz", 100, offered=has_band)
         self.sources = self._number("Sources", 0, session.setup.array.sensors - 1)
         self.sources.setSpecialValueText("auto")
         self.sensitivity = self._number("Sensitivity", -20, 20, " dB")
         self.sensitivity.setToolTip("Higher finds weaker sources, and more false ones")
         self.show_settings()
         for end in (self.band_low, self.band_high):
-            self._on_change(end, "band_hz", lambda: (self.band_low.value(), self.band_high.value()))
+            self._on_change(end, "band_hz", lambda: self.band_hz)
         self._on_change(self.sources, "sources", lambda: self.sources.value() or None)
         self._on_change(self.sensitivity, "sensitivity_db", self.sensitivity.value)
+        self.method.currentTextChanged.connect(lambda name: self.adjust(method=name))
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return self.band_low.value(), self.band_high.value()
+
+    def adjust(self, **changes: object) -> None:
+        self._touched_s = time.monotonic()
+        self._session.adjust(**changes)
+
+    def choose_band(self, band_hz: tuple[float, float]) -> None:
+        for box, value in zip((self.band_low, self.band_high), band_hz, strict=True):
+            with QSignalBlocker(box):
+                box.setValue(round(value))
+        self.adjust(band_hz=self.band_hz)
+
+    def rescale(self, scale: float) -> None:
+        self.pause.setMinimumWidth(round(68 * scale))
+        for box in (self.method, *self.findChildren(QSpinBox)):
+            box.setMinimumHeight(round(26 * scale))
 
     def show_settings(self) -> None:
         """Show what is in force, which after a refusal is not what was asked for."""
         if time.monotonic() - self._touched_s < _SETTLE_S:
             return
         settings = self._session.settings
-        low_hz, high_hz = settings.band_hz or self._session.band_hz or (0, 0)
+        low_hz, high_hz = (
+            settings.band_hz or self._session.band_hz or self._band_limits_hz or (0, 0)
+        )
         for box, value in (
             (self.band_low, low_hz),
             (self.band_high, high_hz),
@@ -73,13 +110,16 @@ class Toolbar(QToolBar):
             if box.value() != min(round(value), box.maximum()):
                 with QSignalBlocker(box):
                     box.setValue(round(value))
+        with QSignalBlocker(self.method):
+            self.method.setCurrentText(settings.method)
+
+    def _swap_method(self) -> None:
+        if (name := self.method.currentText()) != "pbpdn":
+            self._other_method = name
+        self.method.setCurrentText(self._other_method if name == "pbpdn" else "pbpdn")
 
     def _on_change(self, box: QSpinBox, setting: str, value: Callable[[], object]) -> None:
-        def adjust() -> None:
-            self._touched_s = time.monotonic()
-            self._session.adjust(**{setting: value()})
-
-        box.valueChanged.connect(adjust)
+        box.valueChanged.connect(lambda _: self.adjust(**{setting: value()}))
 
     def _button(self, text: str, key: str, tip: str, *, offered: bool = True) -> QPushButton:
         button = QPushButton(text)
@@ -97,7 +137,6 @@ class Toolbar(QToolBar):
         box.setRange(low, high)
         box.setSuffix(unit)
         box.setSingleStep(step)
-        box.setMinimumSize(72, 27)
         box.setKeyboardTracking(False)
         box.setAccessibleName(text)
         box.editingFinished.connect(box.clearFocus)  # gives the keys back to the shortcuts
@@ -125,7 +164,7 @@ class SeekBar(QWidget):
         self.slider.setStyle(self._style)
         self.clock = QLabel()
         row = QHBoxLayout(self)
-        row.setContentsMargins(52, 0, 8, 0)
+        row.setContentsMargins(0, 0, 0, 0)
         row.addWidget(self.slider)
         row.addWidget(self.clock)
         # While the handle is dragged, seek only as often as the analysis can follow.

@@ -5,40 +5,59 @@ import pyqtgraph as pg
 
 from arraydoa.gui import theme
 from arraydoa.gui.history import History
-from arraydoa.gui.timeline import prepare_plot
-from arraydoa.records import Record, Source
+from arraydoa.gui.plots import prepare_plot, scale_axes
+from arraydoa.outputs.views.marks import BRIGHT_COLOURS, colour_index
+from arraydoa.records import Record, Source, Spectrum
 
 _SAME_SOURCE_DEG = 10.0
 _WEAKEST_PEAK = 0.05
+WIDTH = 140
 
 
 class SpectrumPlot:
-    """Bars stand on the grid. Diamonds mark the peaks, which lie between its points."""
+    """Bars stand on the grid. Diamonds mark the peaks, which lie between its points.
+
+    A method that is not sparse has a curve, and P-BPDN's bars may stand beside it.
+    """
 
     def __init__(self, plot: pg.PlotItem, history: History) -> None:
-        self._history = history
+        self._plot, self._history = plot, history
         prepare_plot(plot, history.view_deg, "relative amplitude")
         plot.getAxis("left").setStyle(showValues=False, tickLength=0)
         plot.getAxis("bottom").setTicks([[(0, "0"), (0.5, "0.5"), (1, "1")]])
         plot.setXRange(0, 1.12, padding=0)
-        self.beam = pg.PlotCurveItem(pen=pg.mkPen(theme.WATERFALL[-1], width=1.3), antialias=True)
-        self.cells = pg.PlotCurveItem(pen=pg.mkPen(theme.TEXT, width=2))
-        self.peaks = pg.ScatterPlotItem(symbol="d", size=14, pen=pg.mkPen(theme.BACKGROUND))
-        self._brushes = [pg.mkBrush(colour) for colour in (*theme.TRACK_COLOURS, theme.MUTED)]
-        for item in (self.beam, self.cells, self.peaks):
+        self.beam, self.curve = pg.PlotCurveItem(antialias=True), pg.PlotCurveItem(antialias=True)
+        self.cells = pg.PlotCurveItem()
+        self.peaks = pg.ScatterPlotItem(symbol="d", pen=pg.mkPen(theme.BACKGROUND))
+        self._brushes = [pg.mkBrush(colour) for colour in (*BRIGHT_COLOURS, theme.MUTED)]
+        self.has_curve = False
+        self._items = (self.beam, self.curve, self.cells, self.peaks)
+        for item in self._items:
             plot.addItem(item)
 
-    def draw(self) -> None:
+    def rescale(self, scale: float) -> None:
+        scale_axes(self._plot, scale, left_width=1)
+        self._plot.setFixedWidth(WIDTH * scale)
+        self.beam.setPen(theme.WATERFALL[-1], width=1.3 * scale)
+        self.curve.setPen(theme.GOOD, width=2 * scale)
+        self.cells.setPen(theme.TEXT, width=2 * scale)
+        self.peaks.setSize(14 * scale)
+
+    def draw(self, beside: Spectrum | None) -> None:
+        for item in self._items:
+            item.setData([], [])
         latest = self._history.latest
         spectrum = latest.record.spectrum if latest else None
         if latest is None or spectrum is None:
-            for item in (self.beam, self.cells, self.peaks):
-                item.setData([], [])
             return
         self.beam.setData(spectrum.spatial, spectrum.azimuth_deg)
-        used = spectrum.sparse > 0
-        bars = np.column_stack([np.zeros(used.sum()), spectrum.sparse[used]])
-        self.cells.setData(bars.ravel(), np.repeat(spectrum.azimuth_deg[used], 2), connect="pairs")
+        self.has_curve = bool(spectrum.sparse.all())
+        if self.has_curve:  # of power
+            self.curve.setData(np.sqrt(spectrum.sparse), spectrum.azimuth_deg)
+        if sparse := beside if self.has_curve else spectrum:
+            used = sparse.sparse > 0
+            bars = np.column_stack([np.zeros(used.sum()), sparse.sparse[used]]).ravel()
+            self.cells.setData(bars, np.repeat(sparse.azimuth_deg[used], 2), connect="pairs")
         found = latest.record.detections
         power_db = np.array([source.power_db for source in found])
         self.peaks.setData(
@@ -54,4 +73,4 @@ class SpectrumPlot:
         nearest = min((t for t in record.sources if not t.held), key=distance_deg, default=None)
         if nearest is None or distance_deg(nearest) > _SAME_SOURCE_DEG:
             return self._brushes[-1]
-        return self._brushes[self._history.colour[nearest.track]]
+        return self._brushes[colour_index(nearest)]

@@ -1,7 +1,10 @@
 """The colours and type of the window."""
 
 from PySide6.QtGui import QColor, QFont, QPalette
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QWidget
+
+from arraydoa.outputs.views.marks import BRIGHT_COLOURS, colour_index
+from arraydoa.records import Source
 
 BACKGROUND = "#0d1117"
 PANEL = "#151b24"
@@ -13,29 +16,50 @@ ACCENT = "#5aa9ff"
 GOOD = "#45c486"
 CAUTION = "#f2c14e"
 ALARM = "#ff5c5c"
-# Bright enough to stand out from the waterfall, and neighbours differ for colour-blind eyes too.
-TRACK_COLOURS = (
-    *("#ffb02e", "#3fe0d0", "#ff6fb5", "#b6e84f"),
-    *("#c3a1ff", "#ff7a59", "#fff07a", "#7cc4ff"),
-)
 WATERFALL = (BACKGROUND, "#131f3a", "#1c3266", "#2b4c94", "#4a6fbd")
 
-STYLE_SHEET = f"""
-QToolBar {{ background: {PANEL}; border: none; padding: 6px 10px; spacing: 6px; }}
-QToolBar QLabel {{ color: {MUTED}; padding-left: 6px; }}
+TEXT_PX = 12
+# Sizes are given for a window of this size, and grow with it.
+_USUAL_SIZE = (1200, 640)
+_LEAST_SCALE = 11 / 12
+
+
+def scale(widget: QWidget) -> float:
+    """In steps that keep the text a whole number of pixels high."""
+    window = widget.window()
+    share = min(window.width() / _USUAL_SIZE[0], window.height() / _USUAL_SIZE[1])
+    return max(round(TEXT_PX * share) / TEXT_PX, _LEAST_SCALE)
+
+
+def style_sheet(scale: float) -> str:
+    def px(size: float) -> str:
+        return f"{round(size * scale)}px"
+
+    gap = px(6 if scale >= 1 else 3)
+    return f"""
+* {{ font-size: {px(TEXT_PX)}; }}
+QToolBar {{ background: {PANEL}; border: none; padding: {gap}; spacing: {gap}; }}
+QToolBar QLabel {{ color: {MUTED}; padding-left: {gap}; }}
 QPushButton {{
-    background: {CONTROL}; border: 1px solid {RULE}; border-radius: 4px; padding: 5px 14px;
+    background: {CONTROL}; border: 1px solid {RULE}; border-radius: 4px; padding: {px(5)} {px(9)};
 }}
 QPushButton:hover {{ border-color: {ACCENT}; }}
 QPushButton#record:checked {{ background: #8f2626; border-color: {ALARM}; }}
 QStatusBar {{ background: {PANEL}; color: {MUTED}; }}
 QStatusBar::item {{ border: none; }}
 QLabel#heading {{ color: {MUTED}; font-weight: bold; }}
-QLabel#notice {{ background: #3a3114; color: {CAUTION}; padding: 6px 12px; border-radius: 4px; }}
-QSlider::groove:horizontal {{ height: 4px; background: {RULE}; border-radius: 2px; }}
+QLabel#notice, QLabel#trouble {{ padding: {px(6)} {px(12)}; border-radius: 4px; }}
+QLabel#notice {{ background: #3a3114; color: {CAUTION}; }}
+QLabel#trouble {{ background: #8f2626; font-size: {px(15)}; }}
+QLabel#help {{
+    background: {CONTROL}; border: 1px solid {RULE}; border-radius: 6px;
+    padding: {px(14)}; font-size: {px(15)};
+}}
+QSlider {{ min-height: {px(16)}; }}
+QSlider::groove:horizontal {{ height: {px(4)}; background: {RULE}; border-radius: 2px; }}
 QSlider::sub-page:horizontal {{ background: {ACCENT}; border-radius: 2px; }}
 QSlider::handle:horizontal {{
-    background: {TEXT}; width: 14px; margin: -5px 0; border-radius: 7px;
+    background: {TEXT}; width: {px(14)}; margin: {px(-5)} 0; border-radius: {px(6)};
 }}
 """
 
@@ -50,8 +74,8 @@ def palette() -> QPalette:
     return colours
 
 
-def track_colour(index: int, opacity: float = 1.0) -> QColor:
-    return faded(TRACK_COLOURS[index], opacity)
+def track_colour(source: Source, opacity: float = 1.0) -> QColor:
+    return faded(BRIGHT_COLOURS[colour_index(source)], opacity)
 
 
 def faded(name: str, opacity: float) -> QColor:
@@ -62,6 +86,6 @@ def faded(name: str, opacity: float) -> QColor:
 
 def font(scale: float = 1.0, *, bold: bool = False) -> QFont:
     scaled = QApplication.font()
-    scaled.setPointSizeF(max(scaled.pointSizeF(), 9) * scale)
+    scaled.setPixelSize(max(round(TEXT_PX * scale), 1))
     scaled.setBold(bold)
     return scaled

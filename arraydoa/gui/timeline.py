@@ -1,6 +1,5 @@
 """Tracks against time, over a waterfall of the spatial spectrum."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -9,31 +8,11 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainterPath
 from PySide6.QtWidgets import QGraphicsPathItem
 
+from arraydoa.geometry.directions import Z_95
 from arraydoa.gui import theme
-from arraydoa.gui.history import BAND_STDS, History, Stroke
-
-
-def prepare_plot(plot: pg.PlotItem, view_deg: tuple[float, float], x_label: str) -> None:
-    """A fixed view with azimuth upwards."""
-    plot.setMenuEnabled(False)
-    plot.setMouseEnabled(False, False)
-    plot.hideButtons()
-    plot.disableAutoRange()
-    plot.setYRange(*view_deg, padding=0.015)
-    for side in ("left", "bottom"):
-        axis = plot.getAxis(side)
-        axis.setPen(theme.RULE)
-        axis.setTextPen(theme.MUTED)
-        axis.setStyle(tickLength=4, maxTickLevel=0, hideOverlappingLabels=False)
-        axis.enableAutoSIPrefix(False)
-    plot.setLabel("bottom", x_label, color=theme.MUTED)
-    low, high = view_deg
-    step = next(step for step in (1, 5, 10, 15, 30, 45) if (high - low) / step <= 8)
-    marks = range(math.ceil(low / step) * step, math.floor(high) + 1, step)
-    labels = [(mark, f"{mark if mark == 360 else mark % 360}°") for mark in marks]
-    plot.getAxis("left").setTicks([labels])
-    for mark in marks:
-        plot.addItem(pg.InfiniteLine(mark, angle=0, pen=pg.mkPen(theme.faded(theme.TEXT, 0.09))))
+from arraydoa.gui.history import History, Stroke
+from arraydoa.gui.plots import prepare_plot, scale_axes
+from arraydoa.outputs.views.marks import BRIGHT_COLOURS
 
 
 class TrackLayer:
@@ -44,11 +23,15 @@ class TrackLayer:
         for band, opacity in ((self.band, 0.36), (self.held_band, 0.13)):
             band.setPen(pg.mkPen(None))
             band.setBrush(theme.faded(colour, opacity))
-        self.heard = pg.PlotCurveItem(pen=pg.mkPen(colour, width=2.6), antialias=True)
-        dots = pg.mkPen(theme.faded(colour, 0.8), width=1.6, style=Qt.PenStyle.DotLine)
-        self.held = pg.PlotCurveItem(pen=dots, antialias=True)
+        self._colour = colour
+        self.heard, self.held = pg.PlotCurveItem(antialias=True), pg.PlotCurveItem(antialias=True)
         for item in (self.held_band, self.band, self.held, self.heard):
             plot.addItem(item)
+
+    def rescale(self, scale: float) -> None:
+        self.heard.setPen(self._colour, width=2.6 * scale)
+        dotted = Qt.PenStyle.DotLine
+        self.held.setPen(theme.faded(self._colour, 0.8), width=1.6 * scale, style=dotted)
 
     def draw(self, strokes: list[Stroke]) -> None:
         for held, curve, band in (
@@ -73,10 +56,15 @@ class Timeline:
         plot.setLabel("left", "azimuth", color=theme.MUTED)
         self.detections = pg.ScatterPlotItem(size=3, pen=None, brush=theme.faded(theme.TEXT, 0.45))
         plot.addItem(self.detections)
-        dashes = pg.mkPen(theme.faded(theme.TEXT, 0.9), width=1.2, dash=[5, 4])
-        self.truth = pg.PlotCurveItem(pen=dashes, antialias=True)
+        self.truth = pg.PlotCurveItem(antialias=True)
         plot.addItem(self.truth)
-        self.layers = [TrackLayer(plot, colour) for colour in theme.TRACK_COLOURS]
+        self.layers = [TrackLayer(plot, colour) for colour in BRIGHT_COLOURS]
+
+    def rescale(self, scale: float) -> None:
+        scale_axes(self.plot, scale)
+        self.truth.setPen(theme.faded(theme.TEXT, 0.9), width=1.2 * scale, dash=[5, 4])
+        for layer in self.layers:
+            layer.rescale(scale)
 
     def draw(self) -> None:
         history = self._history
@@ -94,7 +82,7 @@ class Timeline:
         )
         strokes = list(history.tracks())
         for index, layer in enumerate(self.layers):
-            layer.draw([stroke for stroke in strokes if history.colour[stroke.track] == index])
+            layer.draw([stroke for stroke in strokes if stroke.colour == index])
         _set_lines(self.truth, history.true_tracks())
 
 
@@ -108,14 +96,14 @@ def _parts(stroke: Stroke, held: bool) -> Iterator[Stroke]:
             if not held and stroke.held[span.start]:  # or a pause would end in a bright wedge
                 std_deg[0] = std_deg[1]
             time_s, azimuth_deg = stroke.time_s[span], stroke.azimuth_deg[span]
-            yield Stroke(stroke.track, time_s, azimuth_deg, std_deg, stroke.held[span])
+            yield Stroke(stroke.colour, time_s, azimuth_deg, std_deg, stroke.held[span])
 
 
 def _band(strokes: list[Stroke]) -> QPainterPath:
     band = QPainterPath()
     band.setFillRule(Qt.FillRule.WindingFill)
     for _, time_s, azimuth_deg, std_deg, _ in strokes:
-        reach_deg = BAND_STDS * std_deg
+        reach_deg = Z_95 * std_deg
         outline_deg = np.concatenate([azimuth_deg + reach_deg, (azimuth_deg - reach_deg)[::-1]])
         band.addPath(pg.arrayToQPath(np.concatenate([time_s, time_s[::-1]]), outline_deg))
     return band

@@ -2,27 +2,25 @@
 
 import html
 import itertools
+import math
 import os
 import time
 from pathlib import Path
 
-import pyqtgraph as pg
 from PySide6.QtCore import QSize, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QKeySequence, QPainter, QShortcut
-from PySide6.QtWidgets import QHBoxLayout, QLabel, QMainWindow, QVBoxLayout, QWidget
+from PySide6.QtGui import QCloseEvent, QKeySequence, QResizeEvent, QShortcut, QWheelEvent
+from PySide6.QtWidgets import QLabel, QMainWindow
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.gui import theme
-from arraydoa.gui.controls import SeekBar, Toolbar
+from arraydoa.gui.controls import Toolbar
 from arraydoa.gui.history import History
-from arraydoa.gui.meters import Meters
-from arraydoa.gui.polar import PolarView
-from arraydoa.gui.readout import Readout
-from arraydoa.gui.spectrum import SpectrumPlot
-from arraydoa.gui.timeline import Timeline
+from arraydoa.gui.messages import Messages, coloured, legible
+from arraydoa.gui.panels import Panels
 from arraydoa.outputs.files.recorder import SUFFIXES
 from arraydoa.outputs.files.safety import replacing
 from arraydoa.outputs.views.ledger import Truth
+from arraydoa.outputs.views.sound import SoundSpectra
 from arraydoa.pipeline.live.playback import Playback
 from arraydoa.pipeline.live.run import LiveRun
 from arraydoa.pipeline.live.session import Session
@@ -31,7 +29,9 @@ _REFRESH_MS = 50
 _SLOWEST_REFRESH_MS = 500
 # The window and the analysis share one interpreter, and the analysis comes first.
 _DRAWING_SHARE = 1 / 3
-_NOTICE_MS = 15_000
+_ZOOM = 1.5
+_WHEEL_STEP = 120
+_SMALLEST = QSize(640, 400)
 _HIGH_LOAD = 0.8
 
 
@@ -45,24 +45,38 @@ class Window(QMainWindow):
             session.history_s,
             session.block_s,
             truth,
-            colours=len(theme.TRACK_COLOURS),
             contrast=2 if session.info.kind == "audio" else 1,
         )
+        if session.info.rate_hz:
+            column = session.setup.columns(session.info.channels)[0]
+            session.monitor.sound = SoundSpectra(session.info, column)
         self._frozen = False
+        self._scale = 0.0
         self._cpu_s = time.thread_time()
         self.setWindowTitle(f"{session.title} - arraydoa")
         self.setPalette(theme.palette())
-        self.setStyleSheet(theme.STYLE_SHEET)
+        self.panels = Panels(session, self.history)
+        self.setCentralWidget(self.panels)
+        self.messages = Messages(self.panels, is_file=isinstance(session, Playback))
         self._add_toolbar()
-        self._add_panels()
         self._add_status_bar()
-        for keys, action in (("Ctrl+Q", self.close), ("F11", self._toggle_full_screen)):
-            QShortcut(QKeySequence(keys), self).activated.connect(action)
-        self.resize(self.screen().availableSize().boundedTo(QSize(1280, 720)))
+        for keys, action in (
+            (["Ctrl+Q"], self.close),
+            (["F11", "F"], self._toggle_full_screen),
+            (["+", "="], lambda: self._zoom(1 / _ZOOM)),
+            (["-"], lambda: self._zoom(_ZOOM)),
+            (["?", "F1"], self.messages.toggle_help),
+            (["Esc"], self.messages.dismiss),
+        ):
+            for key in keys:
+                QShortcut(QKeySequence(key), self).activated.connect(action)
+        self.setMinimumSize(_SMALLEST)
+        screen = self.screen().availableSize()
+        self.resize(screen.boundedTo(QSize(1280, 720).expandedTo(screen * 0.7)))
         self.setFocus()
         self.timer = QTimer(self, interval=_REFRESH_MS)
         self.timer.timeout.connect(self.refresh)
-        self._draw()
+        self.panels.draw()
 
     def refresh(self) -> None:
         if self.session.ended:
@@ -80,79 +94,32 @@ class Window(QMainWindow):
         self.session.stop()
         super().closeEvent(event)
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        if (scale := theme.scale(self)) != self._scale:
+            self._scale = scale
+            self.setStyleSheet(theme.style_sheet(scale))
+            self.toolbar.rescale(scale)
+        self.messages.arrange()
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        self._zoom(_ZOOM ** (-event.angleDelta().y() / _WHEEL_STEP))
+
     def _add_toolbar(self) -> None:
-        self.toolbar = Toolbar(self.session)
+        sound = self.session.monitor.sound
+        self.toolbar = Toolbar(self.session, sound.span_hz if sound else None)
         self.addToolBar(self.toolbar)
         self.toolbar.pause.clicked.connect(self._toggle_pause)
         self.toolbar.record.clicked.connect(self._record)
         self.toolbar.save.clicked.connect(self._save_picture)
-
-    def _add_panels(self) -> None:
-        session, info = self.session, self.session.info
-        self.plots = pg.GraphicsLayoutWidget()
-        self.plots.setBackground(theme.BACKGROUND)
-        self.plots.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-        self.plots.setAntialiasing(True)
-        self.plots.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.plots.ci.setContentsMargins(0, 6, 0, 0)
-        self.plots.ci.setSpacing(18)
-        time_label = "time (s)" if info.rate_hz else "snapshot"
-        self.timeline = Timeline(self.plots.addPlot(), self.history, time_label)
-        spectrum_plot = self.plots.addPlot()
-        spectrum_plot.setFixedWidth(150)
-        self.spectrum = SpectrumPlot(spectrum_plot, self.history)
-        self.polar = PolarView(session.setup, self.history)
-        self.readout = Readout(self.history)
-        used = session.setup.columns(info.channels)
-        self.meters = Meters(info.channels, used, has_full_scale=info.kind == "audio")
-        self.seek_bar = SeekBar(session) if isinstance(session, Playback) else None
-        self.notice = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
-        self.notice.setObjectName("notice")
-        self.notice.hide()
-        self._notice_timer = QTimer(self, singleShot=True, interval=_NOTICE_MS)
-        self._notice_timer.timeout.connect(self.notice.hide)
-
-        left = QVBoxLayout()
-        left.addLayout(self._plot_headings())
-        left.addWidget(self.plots, 1)
-        for optional in filter(None, (self.seek_bar, self.notice)):
-            left.addWidget(optional)
-        right = QVBoxLayout()
-        levels = "LEVELS (dBFS)" if info.kind == "audio" else "LEVELS (dB)"
-        for widget in (_heading("FROM ABOVE"), self.polar, self.readout, _heading(levels)):
-            right.addWidget(widget)
-        right.addWidget(self.meters)
-        centre = QWidget()
-        self.setCentralWidget(centre)
-        columns = QHBoxLayout(centre)
-        columns.setContentsMargins(12, 10, 16, 8)
-        columns.setSpacing(16)
-        columns.addLayout(left, 7)
-        columns.addLayout(right, 3)
-
-    def _plot_headings(self) -> QHBoxLayout:
-        colour = theme.TRACK_COLOURS[0]
-        entries = [("━━", colour, "track, 95 % band"), ("┈┈", colour, "silent")]
-        entries += [("•", theme.TEXT, "estimate")]
-        entries += [("╌╌", theme.TEXT, "truth")] * self.history.has_truth
-        key = "&nbsp;&nbsp;&nbsp; ".join(
-            f"{_coloured(mark, shade)} {_coloured(text, theme.MUTED)}"
-            for mark, shade, text in entries
-        )
-        is_sparse = self.session.settings.method in ("pbpdn", "l1-svd")
-        spectrum = _heading("SPARSE SPECTRUM" if is_sparse else "SPECTRUM")
-        spectrum.setMinimumWidth(150)
-        row = QHBoxLayout()
-        row.addSpacing(52)
-        row.addWidget(_heading("TRACKS"))
-        row.addWidget(QLabel(key), 1)
-        row.addWidget(spectrum)
-        return row
+        self.toolbar.help.clicked.connect(self.messages.toggle_help)
+        if self.panels.spectrogram is not None:
+            self.panels.spectrogram.band_chosen.connect(self.toolbar.choose_band)
 
     def _add_status_bar(self) -> None:
         self.status = QLabel()
         self.status.setContentsMargins(0, 2, 12, 2)
-        source = QLabel(f"{self.session.title}, {self.session.settings.method}")
+        source = QLabel(legible(self.session.title))
         source.setTextFormat(Qt.TextFormat.PlainText)
         source.setStyleSheet(f"color: {theme.MUTED}; padding-left: 10px")
         source.setMinimumWidth(1)
@@ -162,21 +129,17 @@ class Window(QMainWindow):
 
     def _show_news(self) -> None:
         news = self.session.monitor.news()
-        if news.restarted:
-            self.history.clear()
-        if news.restarted or news.records:
-            self.history.extend(news.records)
-            self._draw()
-        if news.level_db is not None:
-            self.meters.show_levels(news.level_db, news.clipped)
-        if news.notices:
-            self._tell("\n".join(dict.fromkeys(news.notices[-3:])))
+        self.panels.show_news(news)
+        # What still holds is shown as trouble.
+        if notices := [text for text in news.notices if text not in self.session.trouble]:
+            self.messages.tell("\n".join(dict.fromkeys(notices[-3:])))
 
-    def _draw(self) -> None:
-        self.timeline.draw()
-        self.spectrum.draw()
-        self.polar.update()
-        self.readout.update()
+    def _zoom(self, factor: float) -> None:
+        session = self.session
+        length_s = session.length_s if isinstance(session, Playback) else 0
+        self.history.zoom(factor, length_s or math.inf)
+        session.history_s = max(session.history_s, self.history.span_s)
+        self.panels.draw()
 
     def _show_status(self) -> None:
         session, status = self.session, self.session.status
@@ -188,15 +151,20 @@ class Window(QMainWindow):
         if isinstance(session, LiveRun):
             path = session.recording_to
             self.toolbar.record.setChecked(path is not None)
-            parts.insert(0, (f"● recording {html.escape(path.name)}" if path else "", theme.ALARM))
+            parts.insert(
+                0, (f"● recording {html.escape(legible(path.name))}" if path else "", theme.ALARM)
+            )
             self.toolbar.pause.setText("Resume" if self._frozen else "Pause")
-        elif isinstance(session, Playback) and self.seek_bar is not None:
-            self.seek_bar.show_position()
+        elif isinstance(session, Playback) and self.panels.seek_bar is not None:
+            self.panels.seek_bar.show_position()
             action = "Replay" if session.at_end else "Play" if session.paused else "Pause"
             self.toolbar.pause.setText(action)
-        shown = (_coloured(text, colour) for text, colour in parts if text)
+        shown = (coloured(text, colour) for text, colour in parts if text)
         self.status.setText(("&nbsp;" * 5).join(shown))
         self.toolbar.show_settings()
+        self.messages.show_trouble(session.trouble)
+        if self.panels.spectrogram is not None:
+            self.panels.spectrogram.show_band(self.toolbar.band_hz)
 
     def _toggle_pause(self) -> None:
         if not isinstance(self.session, Playback):
@@ -216,37 +184,22 @@ class Window(QMainWindow):
         try:
             self.session.record(_fresh_path(SUFFIXES[self.session.info.kind]) if wanted else None)
         except ArraydoaError as error:
-            self._tell(str(error))
+            self.messages.tell(str(error))
         else:
             if finished is not None:
-                self._tell(f"Saved {finished.absolute()}")
+                self.messages.tell(f"Saved {finished.absolute()}")
 
     def _save_picture(self) -> None:
-        self.notice.hide()
+        self.messages.dismiss()
         try:
             path = _fresh_path(".png")
             with replacing(path) as draft:
                 if not self.grab().save(str(draft), "PNG"):
                     raise ArraydoaError(f"cannot write {path}; is the disk full?")
         except ArraydoaError as error:
-            self._tell(str(error))
+            self.messages.tell(str(error))
         else:
-            self._tell(f"Saved {path}")
-
-    def _tell(self, text: str) -> None:
-        self.notice.setText(text)
-        self.notice.show()
-        self._notice_timer.start()
-
-
-def _heading(text: str) -> QLabel:
-    label = QLabel(text)
-    label.setObjectName("heading")
-    return label
-
-
-def _coloured(text: str, colour: str) -> str:
-    return f'<span style="color: {colour}">{text}</span>'
+            self.messages.tell(f"Saved {path}")
 
 
 def _fresh_path(suffix: str) -> Path:

@@ -1,9 +1,10 @@
 """A sound card as a stream."""
 
 import math
+import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -25,13 +26,14 @@ _FROZEN_AFTER_S = 1.5
 _FIRST_SAMPLES_WITHIN_S = 3.0
 _POLL_S = 0.01
 _CLOSE_PATIENCE_S = 0.3
+_RETRY_S = 0.5
 
 
 class CaptureStream(Stream):
     """Live audio. The settings are checked at once, and capture starts with `blocks()`.
 
     Args:
-        device: A number or part of a name from `arraydoa devices`; None for the default.
+        device: A number or words from `arraydoa devices`; None for the default.
         channels: How many to open, from the first; None for all.
         rate_hz: None for the device's default.
         duration_s: When to end; None for never.
@@ -57,9 +59,11 @@ class CaptureStream(Stream):
         self._arrivals: deque[Arrival] = deque()
         self._finished = False
         self._stream: Any = None
+        self._closed = False
+        self._reopening = threading.Lock()
 
     def blocks(self, start_frame: int = 0) -> Iterator[Block]:
-        """Raises ArraydoaError, after the last good block, if the device goes away or freezes."""
+        """Raises DeviceLostError, after the last good block, if the device goes away or freezes."""
         if start_frame or self._stream is not None:
             raise ArraydoaError("a sound card can be read only once, from its start")
         try:
@@ -74,7 +78,60 @@ class CaptureStream(Stream):
             return self._read()
         return first_frames(self._read(), round(self._duration_s * self._rate_hz))
 
+    def through_losses(
+        self, report: Callable[[ArraydoaError | None], None], patient: Callable[[], bool]
+    ) -> Iterator[Block]:
+        """Like `blocks`, but waits for a lost device while `patient`, and keeps time true.
+
+        `report` is told of each loss, and gets None when samples flow again.
+        """
+        return self._outlast(self.blocks(), report, patient)
+
     def close(self) -> None:
+        self._closed = True
+        with self._reopening:
+            self._release()
+
+    def _outlast(
+        self,
+        blocks: Iterator[Block],
+        report: Callable[[ArraydoaError | None], None],
+        patient: Callable[[], bool],
+    ) -> Iterator[Block]:
+        offset = end_frame = 0
+        heard_at_s, loss = time.monotonic(), None
+        while True:
+            try:
+                for block in blocks:
+                    if loss is not None:
+                        away_frames = round((time.monotonic() - heard_at_s) * self._rate_hz)
+                        offset, loss = end_frame + max(away_frames - len(block.samples), 0), None
+                        report(None)
+                    start_frame, heard_at_s = offset + block.start_frame, time.monotonic()
+                    end_frame = start_frame + len(block.samples)
+                    yield Block(start_frame, block.samples, block.wall_time_s)
+                return
+            except devices.DeviceLostError as error:
+                loss = error
+                report(loss)
+            while not self._reopen():
+                if self._closed or not patient():
+                    raise loss
+            blocks = self._read()
+
+    def _reopen(self) -> bool:
+        time.sleep(_RETRY_S)
+        failures = (TimeoutError, devices.portaudio().PortAudioError)
+        with self._reopening, suppress(*failures):
+            self._release()
+            if not self._closed and (device := devices.find_again(self.device)):
+                self.device, self._finished = device, False
+                self._arrivals.clear()
+                devices.call_driver(self._start)
+                return True
+        return False
+
+    def _release(self) -> None:
         stream, self._stream = self._stream, None
         if stream is not None:
             with suppress(TimeoutError):
@@ -116,10 +173,10 @@ class CaptureStream(Stream):
                 # Time for which this whole process stood still is not the device's fault.
                 patience_s -= min(time.monotonic() - before_s, 10 * _POLL_S)
         yield from clock.flush()
-        if self._stream is None:
-            return  # closed on purpose
+        if self._closed:
+            return
         if self._finished:
-            raise ArraydoaError(
+            raise devices.DeviceLostError(
                 f"{self.device} stopped: it was unplugged, or the sound server ended"
             )
         raise devices.frozen(self.device)

@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from arraydoa.errors import ArraydoaError
+from arraydoa.text import printable
 
 USUAL_RATES_HZ = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 192000)
 # Starting PortAudio probes every device, and Bluetooth ones take seconds.
@@ -20,6 +22,11 @@ _STARTUP_PATIENCE_S = 10.0
 _DRIVER_PATIENCE_S = 4.0
 
 Result = TypeVar("Result")
+_overdue_calls: list[Future[Any]] = []
+
+
+class DeviceLostError(ArraydoaError):
+    """A device was unplugged, or froze."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,16 @@ class Device:
     is_default: bool
 
     def __str__(self) -> str:
-        return f"device {self.number} ({self.name})"
+        return f"device {self.number} ({printable(self.name)})"
+
+    @property
+    def label(self) -> str:
+        return printable(f"{self.name} ({self.host}{', default' * self.is_default})")
+
+    @property
+    def lasting_name(self) -> str:
+        """Without ALSA's card number, which changes with the order of plugging."""
+        return re.sub(r"\s*\(hw:\d+,\d+\)$", "", self.name)
 
 
 def portaudio() -> Any:
@@ -85,6 +101,7 @@ def call_driver(action: Callable[[], Result], patience_s: float = _DRIVER_PATIEN
     try:
         return outcome.result(patience_s)
     except TimeoutError:
+        _overdue_calls.append(outcome)
         # Its clean-up at exit would hang on the same device.
         if clean_up := getattr(sys.modules.get("sounddevice"), "_exit_handler", None):
             atexit.unregister(clean_up)
@@ -108,30 +125,67 @@ def list_devices() -> list[Device]:
     ]
 
 
+def find_again(device: Device) -> Device | None:
+    """Restart PortAudio, which lists devices only when it starts. No stream may be open."""
+    _overdue_calls[:] = [call for call in _overdue_calls if not call.done()]
+    if _overdue_calls:
+        return None
+    sounddevice = portaudio()
+
+    def restart() -> None:
+        if sounddevice._initialized:
+            sounddevice._terminate()
+        sounddevice._initialize()
+
+    with _without_driver_chatter():
+        call_driver(restart, _STARTUP_PATIENCE_S)
+    of_host = [found for found in list_devices() if found.host == device.host]
+    alike = [found for found in of_host if found.name == device.name] or [
+        found for found in of_host if found.lasting_name == device.lasting_name
+    ]
+    return alike[0] if len(alike) == 1 else None
+
+
 def choose_device(devices: list[Device], wanted: str | int | None) -> Device:
-    """The one with that number or part of a name; the default one for None."""
+    """By its number, or by words from its name and host API; the default one for None."""
     if not devices:
         raise ArraydoaError(
             "no input device was found: plug the array in, and close programs that hold it. "
             "`arraydoa demo` needs no hardware"
         )
-    text = str(wanted).strip().casefold()
     if wanted is None:
         matches = [device for device in devices if device.is_default] or devices
-    elif text.isdecimal():
-        matches = [device for device in devices if device.number == int(text)]
     else:
-        matches = [device for device in devices if device.name.casefold() == text] or [
-            device for device in devices if text in f"{device.name} {device.host}".casefold()
-        ]
+        matches = matching_devices(devices, str(wanted))
     if len(matches) == 1:
         return matches[0]
     if wanted is None:
         problem = "there is no default input device"
     else:
         problem = f"{'several input devices match' if matches else 'no input device is'} '{wanted}'"
-    choices = "; ".join(f"{d.number} for {d.name} ({d.host})" for d in matches or devices)
+    choices = "; ".join(f"{d.number} for {d.label}" for d in matches or devices)
     raise ArraydoaError(f"{problem}; give --device {choices}")
+
+
+def matching_devices(devices: list[Device], text: str) -> list[Device]:
+    """Those that fit best: by the whole name, else by a part of it, else by single words."""
+
+    def plain(name: str) -> str:
+        return " ".join(printable(name).casefold().split())
+
+    text = plain(text)
+    if text.isdecimal():
+        return [device for device in devices if device.number == int(text)]
+    words = re.findall(r"\w+", text) or [text]
+    fits: list[Callable[[Device], bool]] = [
+        lambda d: text in (plain(d.label), plain(f"{d.name} ({d.host})")),
+        lambda d: text == plain(d.name),
+        lambda d: text == plain(d.lasting_name),
+        lambda d: text in plain(f"{d.name} {d.host}"),
+        lambda d: set(words) <= set(re.findall(r"\w+", plain(d.label))),
+        lambda d: all(word in plain(d.label) for word in words),
+    ]
+    return next(filter(None, ([d for d in devices if fit(d)] for fit in fits)), [])
 
 
 def refusal(device: Device, channels: int, rate_hz: float) -> str | None:
@@ -168,7 +222,7 @@ def refused(device: Device, channels: int, rate_hz: float, reason: str) -> Array
     )
 
 
-def frozen(device: Device) -> ArraydoaError:
-    return ArraydoaError(
+def frozen(device: Device) -> DeviceLostError:
+    return DeviceLostError(
         f"{device} is frozen and sends no samples; plug it in again or restart the sound server"
     )

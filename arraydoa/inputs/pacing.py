@@ -30,7 +30,7 @@ def stamped_on_arrival(blocks: Iterable[Block], rate_hz: float) -> Iterator[Bloc
     earliest_s = 0.0
     for block in blocks:
         length_s = len(block.samples) / rate_hz
-        wall_time_s = max(time.time() - length_s, earliest_s)
+        wall_time_s = block.wall_time_s or max(time.time() - length_s, earliest_s)
         # A little short, so that the stamps find their way back to the clock after a delay.
         earliest_s = wall_time_s + 0.99 * length_s
         yield Block(block.start_frame, block.samples, wall_time_s)

@@ -21,6 +21,7 @@ from arraydoa.ndarrays import Reals
 from arraydoa.outputs.views.history import History
 from arraydoa.pipeline.drive import drive
 from arraydoa.pipeline.health import HealthWatch
+from arraydoa.pipeline.noise_take import read_noise_take
 from arraydoa.pipeline.pipeline import Pipeline
 from arraydoa.records import Record, Source, Spectrum, Summary
 from arraydoa.results import SourceColumns, Table, new_axes, tidy
@@ -112,6 +113,7 @@ def analyze(
     *,
     rate_hz: float | None = None,
     variable: str | None = None,
+    noise: PathLike | Sequence[PathLike] | ArrayLike | None = None,
     **settings: Any,
 ) -> Analysis:
     """Find and track the sources in a recording. All records are kept in memory.
@@ -122,6 +124,7 @@ def analyze(
         setup: An array, a set-up, a YAML file or the name of a preset.
         rate_hz: For samples, and for files that do not state it.
         variable: Which array to read, in a file that holds several.
+        noise: A take of the known noise alone, in the same form, which is then ignored.
         **settings: Any key of a set-up's `analysis` section, such as sources or method.
     """
     if isinstance(setup, SensorArray):
@@ -132,7 +135,10 @@ def analyze(
     if unknown := sorted(settings.keys() - known):
         raise ArraydoaError(f"there is no setting {unknown[0]!r}; choose from {', '.join(known)}")
     setup = replace(setup, analysis=replace(setup.analysis, **settings))
-    with _open(recording, setup, rate_hz, variable) as stream:
+    options = ReadOptions(rate_hz=rate_hz, variable=variable)
+    with _open(recording, setup, options) as stream:
+        if noise is not None:
+            setup = replace(setup, noise=read_noise_take(noise, setup, stream.info, options))
         pipeline, kept = Pipeline.for_stream(setup, stream.info), _Keeper()
         drive(stream.blocks(), pipeline, [kept, HealthWatch(pipeline.setup, stream.info)])
     summary, has_rate = pipeline.summary(), stream.info.rate_hz is not None
@@ -144,13 +150,12 @@ class _Keeper(list[Record]):
         self.extend(records)
 
 
-def _open(recording: Any, setup: Setup, rate_hz: float | None, variable: str | None) -> Stream:
+def _open(recording: Any, setup: Setup, options: ReadOptions) -> Stream:
     names = recording if isinstance(recording, list | tuple) else [recording]
     if names and all(isinstance(name, str | os.PathLike) for name in names):
-        options = ReadOptions(rate_hz=rate_hz, variable=variable)
         paths = [Path(name) for name in names]
         return open_recording(paths, sensors=setup.expected_channels, options=options)
     samples = np.asarray(recording)
     if samples.ndim != 2 or samples.shape[0] == setup.array.sensors < samples.shape[1]:
         raise ArraydoaError(f"samples must be shaped (frames, channels), not {samples.shape}")
-    return MemoryStream(samples, rate_hz)
+    return MemoryStream(samples, options.rate_hz)

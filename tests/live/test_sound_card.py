@@ -17,6 +17,7 @@ from live_helpers import (
     RATE_HZ,
     count_lines,
     environment,
+    noise_from,
     read_records,
     wait_until,
 )
@@ -33,12 +34,12 @@ def on_card(source_wav, tmp_path):
     tool = require_virtual_card()
 
     @contextmanager
-    def start(*arguments):
+    def start(*arguments, wav=source_wav, **variables):
         note_pids = ("sh", "-c", 'echo $$ $VIRTUAL_CARD_PID > pids; exec "$@"', "sh")
         with subprocess.Popen(
-            [tool, source_wav, "--", *note_pids, *ARRAYDOA, *arguments],
+            [tool, wav, "--", *note_pids, *ARRAYDOA, *arguments],
             cwd=tmp_path,
-            env=environment(),
+            env=environment(**variables),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -176,3 +177,39 @@ def test_devices_lists_the_card(on_card):
     with on_card("devices") as card:
         stdout, _ = card.communicate(timeout=PATIENCE_S)
     assert stdout.splitlines()[1].split()[:5] == ["0", "32", "44100", "Hz", "virtual_array"]
+
+
+@pytest.mark.parametrize("fault", ["SIGKILL", "SIGSTOP"], ids=["plug", "freeze"])
+def test_with_the_window_a_device_that_returns_is_picked_up_again(on_card, tmp_path, fault):
+    with on_card(*USUAL, QT_QPA_PLATFORM="offscreen") as card:
+        program, server = once_running(card, tmp_path)
+        os.kill(server, getattr(signal, fault))
+        assert any("Waiting for it to return" in line for line in card.stderr)
+        time.sleep(1)
+        before = count_lines(tmp_path / "live.jsonl")
+        os.kill(*((card.pid, signal.SIGUSR1) if fault == "SIGKILL" else (server, signal.SIGCONT)))
+        wait_until(lambda: count_lines(tmp_path / "live.jsonl") > before + 15 or card.poll())
+        os.kill(program, signal.SIGINT)
+        _, stderr = card.communicate(timeout=PATIENCE_S)
+    assert card.returncode == 0, stderr
+    assert "the device is back" in stderr
+    assert "close other programs" not in stderr
+    first, *_, last = records = read_records(tmp_path / "live.jsonl")
+    assert max(np.diff([record["time_s"] for record in records])) > 1
+    elapsed_s = last["wall_time_s"] - first["wall_time_s"]
+    assert last["time_s"] - first["time_s"] == pytest.approx(elapsed_s, abs=0.5)
+    assert azimuths([last]) == pytest.approx([62], abs=1)
+    assert_files_agree(tmp_path, within_s=0.1)
+
+
+# With three channels, the sound server puts the third on the ninth of the 32 that it offers.
+@pytest.mark.parametrize(("gains", "last"), [([1] * 4, 4), ([1] * 3, 3), ([1, 0, 1, 1], 4)])
+def test_a_spacing_alone_uses_the_channels_that_carry_sound(on_card, tmp_path, gains, last):
+    wav = tmp_path / "card.wav"
+    soundfile.write(wav, noise_from(62, 1)[:, : len(gains)] * gains / 2**15, RATE_HZ)
+    with on_card("live", "--spacing-m", "0.04", "--duration", "1", wav=wav) as card:
+        stdout, stderr = card.communicate(timeout=PATIENCE_S)
+    assert f"{sum(gains)} carry sound; using 1 to {last}" in stderr
+    assert "dead" not in stderr
+    assert ("silent channel(s) 2 " in stderr) == (0 in gains)
+    assert "to 62 degrees" in stdout

@@ -13,17 +13,23 @@ from click.testing import CliRunner
 from live_helpers import ARRAY, PATIENCE_S, RATE_HZ, noise_from, read_records, wait_until
 from system_packages import missing
 
+from arraydoa import SpatialArray
 from arraydoa.cli.main import cli
 from arraydoa.cli.viewing import play
 from arraydoa.config.scene import load_scene
 from arraydoa.gui.display import window_obstacle
+from arraydoa.inputs.memory import MemoryStream
 from arraydoa.inputs.simulation.stream import SimulatedStream
+from arraydoa.outputs.views.marks import colour_index
+from arraydoa.pipeline.live.run import LiveRun
+from arraydoa.pipeline.pipeline import Pipeline
+from arraydoa.records import Record, Source
 
 try:
     from PySide6.QtCore import QPoint, QPointF, Qt, QTimer
     from PySide6.QtGui import QColor, QImage
     from PySide6.QtTest import QTest
-    from PySide6.QtWidgets import QApplication
+    from PySide6.QtWidgets import QApplication, QLabel
 
     from arraydoa.gui import theme
     from arraydoa.gui.application import make_window, run_window
@@ -45,7 +51,7 @@ def end_qt():
 def x_server():
     if not shutil.which("Xvfb"):
         missing("the window's tests need the package xvfb")
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1400x900x24", "-nolisten", "tcp"]
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1920x1080x24", "-nolisten", "tcp"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with (
         subprocess.Popen([*command, "-noreset"], text=True, **pipes) as server,
@@ -110,7 +116,7 @@ def enter(box, text):
 
 
 def go_to_end(window):
-    window.seek_bar.slider.setValue(window.seek_bar.slider.maximum())
+    window.panels.seek_bar.slider.setValue(window.panels.seek_bar.slider.maximum())
     until(lambda: window.session.at_end and shown_s(window) == window.session.length_s)
 
 
@@ -128,22 +134,25 @@ def has_colour(widget, point, colour, reach=4):
 
 
 def timeline_has(window, time_s, azimuth_deg, colour):
-    place = window.timeline.plot.vb.mapViewToScene(QPointF(time_s, azimuth_deg))
-    return has_colour(window.plots, window.plots.mapFromScene(place), colour)
+    place = window.panels.timeline.plot.vb.mapViewToScene(QPointF(time_s, azimuth_deg))
+    return has_colour(window.panels.plots, window.panels.plots.mapFromScene(place), colour)
 
 
 def polar_has(window, azimuth_deg, colour):
-    return has_colour(window.polar, window.polar.point(azimuth_deg, TRACK_RADIUS), colour, reach=8)
+    polar = window.panels.overview
+    return has_colour(
+        polar, polar.point(azimuth_deg, TRACK_RADIUS) * theme.scale(window), colour, 8
+    )
 
 
 def colour_near(window, azimuth_deg):
     sources = window.history.latest.record.sources
     nearest = min(sources, key=lambda source: abs(source.azimuth_deg - azimuth_deg))
-    return theme.TRACK_COLOURS[window.history.colour[nearest.track]]
+    return theme.track_colour(nearest).name()
 
 
 def peaks_deg(window):
-    return sorted(window.spectrum.peaks.getData()[1])
+    return sorted(window.panels.spectrum.peaks.getData()[1])
 
 
 LINE = {"sensors": 8, "spacing_m": 0.04}
@@ -167,33 +176,33 @@ def test_every_panel_shows_the_sources_where_they_are():
             assert not timeline_has(window, 3, 180 - azimuth_deg + 15, colour)
             assert polar_has(window, azimuth_deg, colour)
             assert not polar_has(window, 90, colour)
-        centre = window.polar.point(0, 0)
-        assert window.polar.point(0, 1).x() > centre.x()
-        assert window.polar.point(90, 1).y() < centre.y()
+        centre = window.panels.overview.point(0, 0)
+        assert window.panels.overview.point(0, 1).x() > centre.x()
+        assert window.panels.overview.point(90, 1).y() < centre.y()
 
         for source in window.history.latest.record.sources:
-            band = window.timeline.layers[window.history.colour[source.track]].band.path()
+            band = window.panels.timeline.layers[colour_index(source)].band.path()
             inside, outside = (source.azimuth_deg + stds * source.std_deg for stds in (1.5, 3))
             assert band.contains(QPointF(3.999, inside))
             assert not band.contains(QPointF(3.999, outside))
-        assert set(np.unique(window.timeline.truth.yData)[:2].round(1)) == set(colours)
-        glow = window.timeline.waterfall.image.mean(axis=0)
+        assert set(np.unique(window.panels.timeline.truth.yData)[:2].round(1)) == set(colours)
+        glow = window.panels.timeline.waterfall.image.mean(axis=0)
         at = np.interp([51.3, 90, 124.6], window.history.rows_deg, glow)
         assert min(at[0], at[2]) > 3 * at[1]
         assert peaks_deg(window) == pytest.approx([51.3, 124.6], abs=1)
-        bars = window.spectrum.cells
+        bars = window.panels.spectrum.cells
         assert min(abs(bars.yData[bars.xData.argmax()] - true) for true in colours) < 5
-        assert window.meters.level_db == pytest.approx([-27] * 8, abs=1.5)
+        assert window.panels.meters.level_db == pytest.approx([-27] * 8, abs=1.5)
 
         click(window.toolbar.save)
         (picture,) = Path().glob("arraydoa-*.png")
         assert QImage(str(picture)).size() == window.size()
-        assert picture.name in window.notice.text()
+        assert picture.name in window.messages.notice.text()
 
 
 def test_the_controls_steer_the_analysis():
     with window_on(LINE, **TWO_BANDS) as window:
-        toolbar, slider = window.toolbar, window.seek_bar.slider
+        toolbar, slider = window.toolbar, window.panels.seek_bar.slider
         until(lambda: shown_s(window) > 0)
         click(toolbar.pause)
         until(lambda: toolbar.pause.text() == "Play")
@@ -217,7 +226,7 @@ def test_the_controls_steer_the_analysis():
         in_force_hz = toolbar.band_high.value()
         enter(toolbar.band_high, "1000")
         until(lambda: toolbar.band_high.value() == in_force_hz)
-        assert "must rise" in window.notice.text()
+        assert "must rise" in window.messages.notice.text()
 
         QTest.keyClick(window, Qt.Key.Key_Space)
         until(lambda: shown_s(window) > 2)
@@ -243,11 +252,11 @@ def test_snapshots_are_shown_too(snapshots):
         go_to_end(window)
         assert timeline_has(window, 0.7 * snapshots, 70, colour_near(window, 70))
         assert polar_has(window, 70, colour_near(window, 70))
-        assert window.timeline.plot.getAxis("bottom").labelText == "snapshot"
+        assert window.panels.timeline.plot.getAxis("bottom").labelText == "snapshot"
         assert not window.toolbar.band_low.isVisible()
 
 
-def in_command(arguments, work, **options):
+def in_command(arguments, work, status=0, **options):
     """Run a command, do `work` in its window, and close that as a user would."""
     failures = []
 
@@ -270,7 +279,8 @@ def in_command(arguments, work, **options):
     assert not finder.isActive(), result.output
     if failures:
         raise failures[0]
-    assert result.exit_code == 0, result.output
+    assert result.exit_code == status, result.output
+    return result
 
 
 def test_live_pauses_records_and_shows_clipping_and_closing_leaves_whole_files():
@@ -284,8 +294,10 @@ def test_live_pauses_records_and_shows_clipping_and_closing_leaves_whole_files()
     def work(window):
         until(lambda: shown_s(window) >= 0.6 and window.history.latest.record.sources)
         assert polar_has(window, 75, colour_near(window, 75))
-        lamps = [window.meters.lamp(column).center() for column in range(4)]
-        lit = [has_colour(window.meters, lamp, theme.ALARM, reach=1) for lamp in lamps]
+        lamps = [
+            window.panels.meters.lamp(column).center() * theme.scale(window) for column in range(4)
+        ]
+        lit = [has_colour(window.panels.meters, lamp, theme.ALARM, reach=1) for lamp in lamps]
         assert lit == [False, False, True, False]
         for word in ("recording first.wav", "load", "latency", "drops"):
             assert word in window.status.text()
@@ -320,6 +332,130 @@ def test_analyze_writes_the_whole_file_however_early_the_window_closes():
 def test_the_demo_opens_the_window_with_its_truth():
     def work(window):
         until(lambda: shown_s(window) >= 0.3)
-        assert window.timeline.truth.yData[0] == pytest.approx(40)
+        assert window.panels.timeline.truth.yData[0] == pytest.approx(40)
 
     in_command(["demo"], work)
+
+
+def test_the_method_the_band_the_zoom_and_the_help_are_at_hand():
+    with window_on(LINE, **TWO_BANDS) as window:
+        panels = window.panels
+        go_to_end(window)
+        QTest.keyClick(window, Qt.Key.Key_M)
+        until(lambda: window.session.settings.method == "music" and panels.spectrum.has_curve)
+        go_to_end(window)
+        curve, bars = panels.spectrum.curve, panels.spectrum.cells
+        for drawn in (curve, bars):
+            assert min(abs(drawn.yData[drawn.xData.argmax()] - true) for true in (51, 125)) < 5
+        assert "MUSIC" in panels.spectrum_heading.text()
+        QTest.keyClick(window, Qt.Key.Key_M)
+        until(lambda: window.session.settings.method == "pbpdn")
+        go_to_end(window)
+
+        sound = panels.spectrogram
+        at_2000_hz, in_the_gap = sound.image.image.mean(axis=0)[[32, 52]]
+        assert at_2000_hz > in_the_gap + 0.2
+        edge, goal = (
+            sound.mapTo(window, sound.mapFromScene(sound.plot.vb.mapViewToScene(QPointF(2, hz))))
+            for hz in (window.toolbar.band_high.value(), 3000)
+        )
+        QTest.mouseMove(window.windowHandle(), edge)
+        until(lambda: sound.band.lines[1].mouseHovering)
+        QTest.qWait(30)
+        QTest.mousePress(window.windowHandle(), Qt.MouseButton.LeftButton, pos=edge)
+        for point in ((edge + goal) / 2, goal):
+            QTest.mouseMove(window.windowHandle(), point)
+            QTest.qWait(30)
+        QTest.mouseRelease(window.windowHandle(), Qt.MouseButton.LeftButton, pos=goal)
+        until(lambda: window.session.band_hz[1] == pytest.approx(3000, abs=300))
+        go_to_end(window)
+        assert peaks_deg(window) == pytest.approx([51.3], abs=1)
+
+        QTest.keyClick(window, Qt.Key.Key_Plus)
+        assert panels.timeline.plot.viewRange()[0] == pytest.approx([4 - 4 / 1.5, 4])
+        for _ in range(3):
+            QTest.keyClick(window, Qt.Key.Key_Minus)
+        assert panels.timeline.plot.viewRange()[0] == [0, 4]
+        QTest.keyClick(window, Qt.Key.Key_H)
+        assert window.messages.help.isVisible()
+        QTest.keyClick(window, Qt.Key.Key_Escape)
+        assert not window.messages.help.isVisible()
+
+
+@contextmanager
+def window_showing(positions_m, *blocks):
+    """A live window, given made-up tracks."""
+    stream = MemoryStream(np.zeros((1, len(positions_m))), 48000)
+    pipeline = Pipeline(SpatialArray(positions_m=positions_m), rate_hz=48000)
+    window = make_window(LiveRun(stream, pipeline, [], pace="file"))
+    assert QTest.qWaitForWindowExposed(window, 1000 * PATIENCE_S)
+    monitor = window.session.monitor
+    monitor.receive(None, [Record(0.1 * n, sources) for n, sources in enumerate(blocks, 1)])
+    window.panels.show_news(monitor.news())
+    try:
+        yield window
+    finally:
+        window.close()
+        run_window(window)
+
+
+def talker(track, place, azimuth_deg, elevation_deg):
+    angles = {"elevation_deg": elevation_deg, "elevation_std_deg": 2.0}
+    return Source(azimuth_deg, 1.0, -30, track=track, place=place, **angles)
+
+
+TABLE = [[0.04, 0, 0], [0, 0.04, 0], [-0.04, 0, 0], [0, -0.04, 0]]
+UPRIGHT = [[x, 0, y] for x, y, _ in TABLE]
+
+
+@pytest.mark.parametrize("positions_m", [[[0.04 * n, 0, 0] for n in range(4)], TABLE, UPRIGHT])
+def test_the_window_fits_a_small_screen_and_its_text_grows_on_a_large_one(positions_m):
+    text_px = []
+    with window_showing(positions_m, (talker(1, 1, 60, 20),)) as window:
+        toolbar, panels = window.toolbar, window.panels
+        window.messages.toggle_help()
+        for size in ((1920, 1080), (800, 480)):
+            window.resize(*size)
+            QTest.qWait(150)
+            assert window.size().toTuple() == size
+            parts = [toolbar.record, toolbar.method, toolbar.sensitivity, window.status]
+            parts += [panels.plots, panels.spectrogram, panels.overview, panels.meters]
+            for part in filter(None, [*parts, panels.sky, panels.readout, window.messages.help]):
+                assert part.isVisible()
+                assert part.parentWidget().rect().contains(part.geometry()), part
+            assert panels.plots.height() > 0.35 * size[1]
+            assert panels.readout.room.height() > 66
+            labels = [toolbar.pause, window.status, panels.findChild(QLabel, "heading")]
+            fonts = [panels.timeline.plot.getAxis("left").style["tickFont"]]
+            text_px.append([font.pixelSize() for font in fonts + [w.font() for w in labels]])
+    assert min(text_px[0]) >= 18 and min(text_px[1]) >= 11
+
+
+@pytest.mark.parametrize(("positions_m", "rightwards"), [(TABLE, 1), (UPRIGHT, -1)])
+def test_the_map_shows_elevation_and_a_returning_talker_keeps_its_colour(positions_m, rightwards):
+    first, high, back = talker(1, 1, 60, 10), talker(2, 2, 130, 50), talker(3, 1, 60, 10)
+    with window_showing(positions_m, *[(first,)] * 20, *[(high,)] * 20, *[(high, back)] * 20) as w:
+        sky, colour = w.panels.sky, theme.track_colour(first).name()
+        assert timeline_has(w, 1, 60, colour) and timeline_has(w, 5, 60, colour)
+        assert not timeline_has(w, 5, 130, colour)
+        for source in (high, back):
+            point = sky.point(source) * theme.scale(w)
+            assert has_colour(sky, point, theme.track_colour(source).name(), reach=8)
+        step = sky.point(high) - sky.point(back)
+        assert step.y() < 0 < rightwards * step.x()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.parametrize(("option", "name"), [("--record", "take.wav"), ("--out", "live.jsonl")])
+def test_a_full_disk_is_shown_and_tracking_goes_on(option, name):
+    Path(name).symlink_to("/dev/full")
+
+    def work(window):
+        until(window.messages.trouble.isVisible)
+        assert f"{name}: the disk is full" in window.messages.trouble.text()
+        failed_s = shown_s(window)
+        until(lambda: shown_s(window) > failed_s + 0.3)
+        assert window.messages.trouble.isVisible()
+
+    result = in_command(["live", "--scene", "meeting", option, name], work, status=1)
+    assert f"Error: cannot write {name}" in result.stderr

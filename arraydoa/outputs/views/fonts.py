@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from matplotlib import font_manager, ft2font, rcParams
 
-from arraydoa.outputs.views.marks import printable
+from arraydoa.text import printable
 
 
 def typeset(text: str) -> tuple[str, list[str]]:

@@ -21,12 +21,15 @@ class _Entry:
     heard: int = 0
     compared: int = 0
     squared_error: float = 0.0
+    place: int | None = None
 
     def __str__(self) -> str:
         line = (
             f"  track {self.track}: from {self.first_deg:.0f} degrees at {self.first_s:.1f} s "
             f"to {self.last_deg:.0f} degrees at {self.last_s:.1f} s"
         )
+        if self.place is not None:
+            line += f", place {self.place}"
         if self.compared:
             error_deg = math.sqrt(self.squared_error / self.compared)
             line += f", {error_deg:.1f} degrees RMS from the nearest true source"
@@ -46,7 +49,7 @@ class Ledger:
         for record in records:
             for source in record.sources:
                 if source.track is not None and not source.held:
-                    self._note(source.track, source.azimuth_deg, record.time_s)
+                    self._note(source.track, source, record.time_s)
             for track in self._alive.keys() - {source.track for source in record.sources}:
                 self._longest = _longest([*self._longest, self._alive.pop(track)])
 
@@ -58,12 +61,13 @@ class Ledger:
         heading += ":" if self._count == len(entries) else f"; the {len(entries)} longest:"
         return [heading, *map(str, sorted(entries, key=lambda entry: entry.track))]
 
-    def _note(self, track: int, azimuth_deg: float, time_s: float) -> None:
+    def _note(self, track: int, source: Source, time_s: float) -> None:
+        azimuth_deg = source.azimuth_deg
         if track not in self._alive:
             self._alive[track] = _Entry(track, time_s, azimuth_deg)
             self._count += 1
         entry = self._alive[track]
-        entry.last_s, entry.last_deg = time_s, azimuth_deg
+        entry.last_s, entry.last_deg, entry.place = time_s, azimuth_deg, source.place
         entry.heard += 1
         if self._truth is not None and (active := self._truth(time_s)):
             entry.compared += 1

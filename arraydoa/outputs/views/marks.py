@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from arraydoa.geometry.arrays import SensorArray
 from arraydoa.geometry.directions import Span
 from arraydoa.ndarrays import Reals
 from arraydoa.records import Source
@@ -50,5 +51,6 @@ def details(source: Source) -> list[str]:
     ]
 
 
-def printable(name: str) -> str:
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+def sensors_from_above(array: SensorArray) -> Reals:
+    """(sensors, 2), scaled so that the outermost is at most 1 from the centre."""
+    return array.xyz[:, :2] / np.linalg.norm(array.xyz, axis=1).max()

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraydoa.inputs.stream import Block, StreamInfo
-from arraydoa.records import Record
+from arraydoa.outputs.views.sound import SoundSpectra
+from arraydoa.records import Record, Spectrum
+from arraydoa.text import printable
 
 MOST_RECORDS_SHOWN = 600
 _FULL_SCALE = 0.999
@@ -55,6 +57,8 @@ class News:
     Attributes:
         restarted: Earlier records are void, because the user moved in a file.
         level_db: The mean square of each input channel; None if no samples came.
+        sound: The time of each record, and its spectrum in dB, if `Monitor.sound` is set.
+        beside: P-BPDN's latest spectrum, while the user tries another method.
     """
 
     records: tuple[Record, ...]
@@ -62,13 +66,19 @@ class News:
     level_db: NDArray[np.float64] | None
     clipped: NDArray[np.bool_]
     notices: tuple[str, ...]
+    sound: tuple[tuple[float, NDArray[np.float64]], ...]
+    beside: Spectrum | None
 
 
 class Monitor:
     """A listener whose memory stays bounded even if nobody looks."""
 
     def __init__(self, info: StreamInfo) -> None:
-        self._is_audio = info.kind == "audio"
+        self.sound: SoundSpectra | None = None
+        self.beside: Spectrum | None = None
+        self._info = info
+        self._branches: list[Monitor] = []
+        self._sound: deque[tuple[float, NDArray[np.float64]]] = deque(maxlen=MOST_RECORDS_SHOWN)
         self._lock = threading.Lock()
         self._records: deque[Record] = deque(maxlen=MOST_RECORDS_SHOWN)
         self._notices: deque[str] = deque(maxlen=10)
@@ -77,32 +87,54 @@ class Monitor:
         self._frames = 0
         self._clipped = np.zeros(info.channels, bool)
 
+    def branch(self) -> "Monitor":
+        """A monitor of the same run, for a second view."""
+        self._branches.append(Monitor(self._info))
+        return self._branches[-1]
+
     def receive(self, block: Block | None, records: Sequence[Record]) -> None:
+        for branch in self._branches:
+            branch.receive(block, records)
         with self._lock:
             self._records.extend(records)
+            if self.sound is not None:
+                self._sound.extend(self.sound.of_records(block, records))
             if block is not None and len(block.samples):
                 size = np.nan_to_num(np.abs(block.samples), posinf=0).astype(float)
                 self._energy += np.einsum("fc,fc->c", size, size)
                 self._frames += len(size)
-                if self._is_audio:
+                if self._info.kind == "audio":
                     self._clipped |= size.max(axis=0) >= _FULL_SCALE
 
     def restart(self) -> None:
+        for branch in self._branches:
+            branch.restart()
         with self._lock:
             self._records.clear()
+            self._sound.clear()
             self._restarted = True
 
     def notify(self, text: str) -> None:
+        for branch in self._branches:
+            branch.notify(text)
         with self._lock:
-            self._notices.append(text)
+            self._notices.append(printable(text, keep="\n"))
 
     def news(self) -> News:
         with self._lock:
             level_db = None
             if self._frames:
                 level_db = 10 * np.log10(self._energy / self._frames + _SILENT_POWER)
-            records, notices = tuple(self._records), tuple(self._notices)
-            news = News(records, self._restarted, level_db, self._clipped.copy(), notices)
+            news = News(
+                tuple(self._records),
+                self._restarted,
+                level_db,
+                self._clipped.copy(),
+                tuple(self._notices),
+                tuple(self._sound),
+                self.beside,
+            )
+            self._sound.clear()
             self._records.clear()
             self._notices.clear()
             self._restarted, self._frames = False, 0

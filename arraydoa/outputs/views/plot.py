@@ -113,7 +113,8 @@ def fill(figure: Figure, contents: Contents) -> Figure:
 
 def _draw_course(room: SubplotSpec, contents: Contents) -> None:
     summary, view = contents.summary, contents.view_deg
-    tracks, spectrum = room.subgridspec(1, 2, width_ratios=(3, 1.15)).subplots(sharey=True)
+    grid = room.subgridspec(1, 2, width_ratios=(3, 1.15))
+    tracks, spectrum = grid.subplots(sharey=True, squeeze=False)[0]
     _draw_tracks(tracks, contents)
     tracks.set_xlim(0, 1.01 * max(summary.duration_s, contents.history.records[-1].time_s))
     tracks.set_xlabel("Time (s)" if contents.has_rate else "Snapshot")
@@ -196,7 +197,8 @@ def _draw_sky(axes: Axes, sky: Map, contents: Contents) -> None:
         axes.plot(*line, color="#E2E2E2", linewidth=0.8, zorder=0)
     axes.plot(*sky.outline, color="#999999", linewidth=0.8, zorder=0)
     if heard := [source for _, source in contents.heard]:
-        axes.scatter(*sky.points(heard), s=7, c=list(map(_colour, heard)), alpha=0.5, linewidths=0)
+        xs, ys = sky.points(heard)
+        axes.scatter(xs, ys, s=7, c=list(map(_colour, heard)), alpha=0.5, linewidths=0)
     key = {}
     for number, source in enumerate(contents.summary.sources[:MAX_TRACKS_SHOWN], 1):
         colour = _colour(source) if source.place else _PEAK

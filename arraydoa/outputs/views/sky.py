@@ -105,12 +105,10 @@ class Camera(Map):
 
     def graticule(self) -> list[Reals]:
         sweep = np.linspace(-180, 180, 181)
-        meridians = [(mark, sweep / 2) for mark in range(0, 360, _STEP_DEG)]
-        parallels = [(self.facing_deg[0] + sweep, mark) for mark in range(-60, 90, _STEP_DEG)]
-        lines = (
-            self.project(*angles)[:, self._in_camera_axes(*angles)[0] > 1e-6]
-            for angles in (*meridians, *parallels)
-        )
+        sweeps: list[tuple[ArrayLike, ArrayLike]] = []
+        sweeps += [(mark, sweep / 2) for mark in range(0, 360, _STEP_DEG)]
+        sweeps += [(self.facing_deg[0] + sweep, mark) for mark in range(-60, 90, _STEP_DEG)]
+        lines = (self.project(*way)[:, self._in_camera_axes(*way)[0] > 1e-6] for way in sweeps)
         return [line for line in lines if line.size]
 
     def ticks(self) -> tuple[list[Tick], list[Tick]]:

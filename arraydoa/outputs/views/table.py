@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from arraydoa.outputs.formats import Fields
-from arraydoa.outputs.views.marks import printable
+from arraydoa.text import printable
 
 MAX_TRACKS_SHOWN = 20
 # More than a still source's track wanders in a room.

@@ -11,6 +11,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from arraydoa.outputs.views.marks import by_identity, colour_index, details, identity, in_view
 from arraydoa.outputs.views.monitor import Monitor, News, Status
 from arraydoa.records import Record, Source
 
@@ -62,6 +63,8 @@ def _poll(monitor: Monitor, ended: Callable[[], bool], show: Callable[[News], No
 
 def _describe(source: Source) -> str:
     remarks = ", held" * source.held + ", ambiguous" * source.ambiguous
+    remarks += "".join(f", {detail.replace('°', '')}" for detail in details(source))
+    remarks += f", place {source.place}" if source.place else ""
     return f"track {source.track} at {source.azimuth_deg:5.1f} (std {source.std_deg:.1f}{remarks})"
 
 
@@ -76,7 +79,7 @@ class _Lines:
             due = math.floor(round(record.time_s / _LINE_EVERY_S, 6))
             if due > self._printed:
                 self._printed = due
-                found = ", ".join(map(_describe, _by_track(record))) or "no source"
+                found = ", ".join(map(_describe, by_identity(record.sources))) or "no source"
                 drops = f"  [{status.drops_text}]" if status.drops else ""
                 print(f"{record.time_s:7.1f} s  {found}{drops}", file=self._file, flush=True)
 
@@ -106,7 +109,7 @@ class Panel:
         rows += [self._row(record, columns) for record in self._trail]
         tracks = [
             Text(f"{_describe(source)}  {source.power_db:z.0f} dB", style=_colour(source))
-            for source in (_by_track(self._trail[-1]) if self._trail else ())
+            for source in (by_identity(self._trail[-1].sources) if self._trail else ())
         ]
         return Group(
             Text(self._title, style="bold"),
@@ -123,10 +126,9 @@ class Panel:
 
     def _row(self, record: Record, columns: int) -> Text:
         cells = [Text(" ")] * columns
-        middle_deg = sum(self._view_deg) / 2
         for source in reversed(record.sources):
-            in_view_deg = middle_deg + math.remainder(source.azimuth_deg - middle_deg, 360)
-            mark = self._dot if source.held else str(source.track)[-1]
+            in_view_deg = float(in_view(source.azimuth_deg, self._view_deg))
+            mark = self._dot if source.held else str(identity(source))[-1]
             cells[self._column(in_view_deg, columns)] = Text(mark, f"bold {_colour(source)}")
         return Text.assemble((f"{record.time_s:6.1f} s ", "dim"), *cells)
 
@@ -154,9 +156,5 @@ class Panel:
         return meters
 
 
-def _by_track(record: Record) -> list[Source]:
-    return sorted(record.sources, key=lambda source: source.track or 0)
-
-
 def _colour(source: Source) -> str:
-    return _COLOURS[((source.track or 1) - 1) % len(_COLOURS)]
+    return _COLOURS[colour_index(source, len(_COLOURS))]

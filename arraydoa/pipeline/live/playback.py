@@ -38,6 +38,7 @@ class Playback(Session):
         self.position_s = 0.0
         self.paused = False
         self.at_end = False
+        self.repeats = False
         self._real_time = real_time
         self._shown = pipeline
         self._blocks: Iterator[Block] = iter(())
@@ -49,7 +50,7 @@ class Playback(Session):
 
     @property
     def exhausted(self) -> bool:
-        return self.at_end or self.ended
+        return (self.at_end and not self.repeats) or self.ended
 
     @property
     def cursor_s(self) -> float:
@@ -75,6 +76,8 @@ class Playback(Session):
         self._blocks = self._read_from(0)
         due_s = time.monotonic()
         while not self._stopping:
+            if self.at_end and self.repeats:
+                self.seek(0)
             self._obey()
             now_s = time.monotonic()
             hurry = self.position_s < self._hurry_to_s or not self._real_time
@@ -101,11 +104,11 @@ class Playback(Session):
             self.position_s = (block.start_frame + frames) / self.rate_hz
             self.status = replace(self.status, load=self._load(time.monotonic() - began_s, frames))
         if self._shown is self._pipeline:
-            for listener in self._listeners:
-                listener.receive(block, records)
-            self._delivered_frames += frames
+            self._deliver(block, records)
+            if block is not None:
+                self._delivered_frames = block.start_frame + frames
             self._delivered_all = block is None
-        self.monitor.receive(block, records)
+        self._show(block, records)
         self.at_end = block is None
         return frames / self.rate_hz
 
@@ -124,7 +127,7 @@ class Playback(Session):
         except ArraydoaError as error:
             self.monitor.notify(str(error))
         self._shown = pipeline
-        self.settings, self.band_hz = pipeline.setup.analysis, pipeline.band_hz
+        self._adopt_settings(pipeline)
         self._hurry_to_s = self.cursor_s if sought_s is None else sought_s
         if self._hurry_to_s >= self.length_s:
             self._hurry_to_s = math.inf  # so that the last record comes even while paused

@@ -4,11 +4,13 @@ import math
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 
 from arraydoa.errors import ArraydoaError, warn
+from arraydoa.inputs.capture import CaptureStream
 from arraydoa.inputs.pacing import first_frames, in_pieces, in_real_time, stamped_on_arrival
 from arraydoa.inputs.stream import Block, Stream
 from arraydoa.outputs.files.recorder import Recorder
@@ -16,6 +18,7 @@ from arraydoa.outputs.views.monitor import Status
 from arraydoa.pipeline.drive import Listener, drive
 from arraydoa.pipeline.live.backlog import Backlog
 from arraydoa.pipeline.live.session import Session
+from arraydoa.records import Record
 
 if TYPE_CHECKING:
     from arraydoa.pipeline.pipeline import Pipeline
@@ -54,7 +57,8 @@ class LiveRun(Session):
         backlog_frames = round(MOST_BACKLOG_S * self.rate_hz * self.speed)
         self._backlog = Backlog(max(backlog_frames, 2 * self._block_frames))
         self._read_frames = self._analysed_frames = 0
-        self._give_up_s = math.inf
+        self._give_up_s = self._due_to_end_s = math.inf
+        self._returned_at_frame: int | None = None
 
     @property
     def heard_s(self) -> float:
@@ -70,16 +74,27 @@ class LiveRun(Session):
         following = None if path is None else Recorder(path, self.info)
         with self._recording:
             finished, self._recorder = self._recorder, following
+        if following is not None:
+            self._troubles.pop("recording", None)
         if finished is not None:
             finished.close()
 
+    def receive(self, block: Block | None, records: Sequence[Record]) -> None:
+        self._deliver(block, records)
+        self._show(block, records)
+
     def __enter__(self) -> Self:
-        blocks = self._stream.blocks()  # on Windows, a device starts only from this thread
+        # On Windows, a device starts only from the thread that started PortAudio.
+        if self.endures and isinstance(self._stream, CaptureStream):
+            blocks = self._stream.through_losses(self._note_device, self._awaits_device)
+        else:
+            blocks = self._stream.blocks()
         if self._pace in ("pipe", "file"):
             blocks = stamped_on_arrival(blocks, self.info.rate_hz or math.inf)
         piece_frames = math.ceil(_PIECE_S * self.rate_hz * self.speed)
         blocks = in_pieces(blocks, max(piece_frames, self._block_frames // 2), self.rate_hz)
         if self._duration_s is not None:
+            self._due_to_end_s = time.monotonic() + self._duration_s
             blocks = first_frames(blocks, round(self._duration_s * self.rate_hz))
         if self._pace == "simulation":
             blocks = in_real_time(blocks, self.rate_hz * self.speed)
@@ -95,6 +110,27 @@ class LiveRun(Session):
             self._backlog.close()
             super()._wind_up()
 
+    def _awaits_device(self) -> bool:
+        return not self._stopping and time.monotonic() < self._due_to_end_s
+
+    def _note_device(self, loss: ArraydoaError | None) -> None:
+        if loss is None:
+            self._returned_at_frame = self._read_frames
+            del self._troubles["device"]
+            warn("the device is back; times stay true, and a recording has silence for the gap")
+        elif "device" not in self._troubles:
+            self._endure("device", loss, "Waiting for it to return.")
+            self.monitor.receive(None, [Record(self.heard_s + self.block_s, ())])  # no stale tracks
+
+    def _record_block(self, recorder: Recorder, block: Block) -> None:
+        try:
+            recorder.write(block)
+        except ArraydoaError as error:
+            self._endure("recording", error, "The recording has stopped; tracking goes on.")
+            self._recorder = None
+            with suppress(ArraydoaError):
+                recorder.close()
+
     def _read(self, blocks: Iterator[Block]) -> None:
         started_s = None
         for block in blocks:
@@ -104,8 +140,8 @@ class LiveRun(Session):
                 if self._stopping:
                     break
                 if self._recorder is not None:
-                    self._recorder.write(block)
-                if block.start_frame > self._read_frames:
+                    self._record_block(self._recorder, block)
+                if block.start_frame > self._read_frames != self._returned_at_frame:
                     warn("the device lost samples; a recording has silence in their place")
                 self._read_frames = block.start_frame + frames
             patience_s = {"file": math.inf, "pipe": started_s + self.heard_s - now_s}
@@ -115,7 +151,7 @@ class LiveRun(Session):
         self._backlog.close()
 
     def _work(self) -> None:
-        drive(self._timely_blocks(), self._pipeline, [*self._listeners, self.monitor])
+        drive(self._timely_blocks(), self._pipeline, [self])
 
     def _timely_blocks(self) -> Iterator[Block]:
         while time.monotonic() < self._give_up_s and (
@@ -137,7 +173,7 @@ class LiveRun(Session):
         gap_s = (frame - self._analysed_frames) / self.rate_hz
         if gap_s <= 0:
             return
-        if not self.status.drops:
+        if not self.status.drops and self._returned_at_frame is None:
             warn(
                 f"{gap_s:.1f} s of input were dropped, and times stay true. If this goes on, "
                 "close other programs, or use a lower --rate or a narrower --band"
@@ -151,4 +187,4 @@ class LiveRun(Session):
                 self._pipeline.adjust(**changes)
             except ArraydoaError as error:
                 self.monitor.notify(str(error))
-            self.settings, self.band_hz = self._pipeline.setup.analysis, self._pipeline.band_hz
+            self._adopt_settings(self._pipeline)

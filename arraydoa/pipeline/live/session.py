@@ -4,12 +4,16 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from arraydoa.inputs.stream import Stream
+from arraydoa.errors import ArraydoaError, warn
+from arraydoa.inputs.stream import Block, Stream
 from arraydoa.outputs.views.monitor import MOST_RECORDS_SHOWN, Monitor, Status
 from arraydoa.pipeline.drive import Listener
+from arraydoa.records import Record
+from arraydoa.text import printable
 
 if TYPE_CHECKING:
     from arraydoa.pipeline.pipeline import Pipeline
@@ -29,6 +33,8 @@ class Session(ABC):
         setup: As at the start. `settings` and `band_hz` follow `adjust`.
         history_s: How much of the past is worth showing.
         speed: Seconds of a recorded or simulated stream to play in a second.
+        endures: Whether to go on when an output fails or the device is lost, for a view that
+            shows `trouble`. What was never mended is raised at the end all the same.
     """
 
     def __init__(self, stream: Stream, pipeline: "Pipeline", listeners: Sequence[Listener]) -> None:
@@ -40,6 +46,7 @@ class Session(ABC):
         self.rate_hz = self.info.rate_hz or 1.0
         self.monitor = Monitor(self.info)
         self.status = Status()
+        self.endures = False
         self.history_s = min(
             max(_USUAL_HISTORY_S, _FEWEST_RECORDS_SHOWN * self.block_s),
             MOST_RECORDS_SHOWN * self.block_s,
@@ -53,6 +60,8 @@ class Session(ABC):
         self._changes: dict[str, Any] = {}
         self._stopping = False
         self._error: BaseException | None = None
+        self._troubles: dict[object, tuple[ArraydoaError, str]] = {}
+        self._beside: Pipeline | None = None
         self._worker = self._thread(self._work, "analysis")
         self._busy_s = self._heard_s = 0.0
 
@@ -69,7 +78,12 @@ class Session(ABC):
     def title(self) -> str:
         rate = f" at {self.rate_hz / 1000:g} kHz" if self.info.rate_hz else ""
         name = Path(self.info.name).name if self.info.frames else self.info.name
-        return f"{name}: {self.info.channels} channels{rate}"
+        return f"{printable(name)}: {self.info.channels} channels{rate}"
+
+    @property
+    def trouble(self) -> str:
+        """What is wrong now, or nothing."""
+        return "\n".join(dict.fromkeys(text for _, text in list(self._troubles.values())))
 
     def stop(self) -> None:
         """Takes no lock, so that a signal handler may call it."""
@@ -87,8 +101,10 @@ class Session(ABC):
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         self.stop()
         self._wind_up()
-        if error is None and self._error is not None:
-            raise self._error
+        if error is None:
+            for failure in (self._error, *(failure for failure, _ in self._troubles.values())):
+                if failure is not None:
+                    raise failure
 
     @abstractmethod
     def _work(self) -> None: ...
@@ -105,6 +121,35 @@ class Session(ABC):
                 self.stop()
 
         return threading.Thread(target=guarded, name=name, daemon=True)
+
+    def _endure(self, part: object, error: ArraydoaError, consequence: str) -> None:
+        if not self.endures:
+            raise error
+        text = f"{printable(error)}. {consequence}"
+        self._troubles[part] = error, text
+        warn(text)
+
+    def _deliver(self, block: Block | None, records: Sequence[Record]) -> None:
+        for index, listener in enumerate(self._listeners):
+            if index not in self._troubles:
+                try:
+                    listener.receive(block, records)
+                except ArraydoaError as error:
+                    self._endure(index, error, "That output has stopped; tracking goes on.")
+
+    def _show(self, block: Block | None, records: Sequence[Record]) -> None:
+        if self._beside is not None and block is not None:
+            for record in self._beside.push(block.samples, start_frame=block.start_frame):
+                self.monitor.beside = record.spectrum
+        self.monitor.receive(block, records)
+
+    def _adopt_settings(self, pipeline: "Pipeline") -> None:
+        """When the user turns to another method, P-BPDN goes on beside it, for the view alone."""
+        self.settings, self.band_hz = pipeline.setup.analysis, pipeline.band_hz
+        self._beside = self.monitor.beside = None
+        if self.settings.method not in ("pbpdn", self.setup.analysis.method):
+            setup = replace(pipeline.setup, analysis=replace(self.settings, method="pbpdn"))
+            self._beside = pipeline.for_stream(setup, self.info)
 
     def _take_changes(self) -> dict[str, Any]:
         with self._lock:
