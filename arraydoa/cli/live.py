@@ -14,8 +14,9 @@ import click
 
 from arraydoa.cli import viewing
 from arraydoa.cli.first_run import choose_array, without_spare_channels
+from arraydoa.cli.help_sections import SectionedCommand
 from arraydoa.cli.messages import say
-from arraydoa.cli.output_options import output_options
+from arraydoa.cli.output_options import output_option, output_options
 from arraydoa.cli.setup_options import Number, SetupRequest, setup_options
 from arraydoa.config.setup import Setup
 from arraydoa.inputs.readers.options import ReadOptions
@@ -40,14 +41,14 @@ class _Input(NamedTuple):
     setup: Setup | None = None
 
 
-@click.command("live", context_settings={"allow_extra_args": True})
+@click.command("live", cls=SectionedCommand, context_settings={"allow_extra_args": True})
 @click.option("--device", metavar="NAME|NUMBER", help="See `arraydoa devices`.")
 @click.option("--stdin", "from_stdin", is_flag=True, help="Read raw PCM or WAV from a pipe.")
 @click.option("--scene", metavar="FILE|NAME", help="Play a simulated scene in place of a device.")
 @click.option("--rate", "rate_hz", type=Number(), help="In Hz.  [default: set-up's, else device's]")
 @click.option("--sample-format", metavar="FORMAT", help="For --stdin.  [default: s16_le]")
 @click.option("--duration", "duration_s", type=Number(), help="End after this many seconds.")
-@click.option(
+@output_option(
     "--record",
     type=click.Path(path_type=Path, readable=False),
     metavar="FILE.wav",
