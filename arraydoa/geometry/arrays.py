@@ -153,11 +153,13 @@ class SensorArray:
     def apparent_speed_m_s(self, direction: NDArray[np.float64]) -> float | None:
         """Of a wave across a planar array. None for other shapes, and if no speed is known."""
         geometry, speed_m_s = self.geometry, self.speed_m_s
+        if geometry.dimensions != 2:
+            return None
         if speed_m_s is None and self.frequency_hz is not None:
             speed_m_s = _usual_speed_m_s(self.frequency_hz) if self.unit == "m" else None
         elif speed_m_s is None and self.unit == "m":
             speed_m_s = SPEED_OF_SOUND_M_S
-        if geometry.dimensions != 2 or speed_m_s is None:
+        if speed_m_s is None:
             return None
         return speed_m_s / min(max(math.hypot(*(geometry.axes[:2] @ direction)), 1e-6), 1.0)
 

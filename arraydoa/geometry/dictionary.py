@@ -105,12 +105,7 @@ def sphere_atoms(
     B is divided by the kappa of the highest bin throughout, so one beta means one offset in all:
     the direction moves by beta / kappa along each of `array.geometry.tangents`.
     """
-    if len(wavenumbers) * len(directions) * array.sensors > MAX_DICTIONARY_ENTRIES:
-        raise ArraydoaError(
-            f"a dictionary of {len(wavenumbers)} bins, {len(directions)} directions and "
-            f"{array.sensors} sensors is too large; check the unit of the positions, narrow the "
-            "band, or use fewer grid points"
-        )
+    check_dictionary_size(len(wavenumbers), len(directions), array.sensors)
     kappa = steepest_slope(array, float(wavenumbers[-1]))
     A = np.exp(1j * np.multiply.outer(wavenumbers, directions @ array.xyz.T))
     A /= math.sqrt(array.sensors)
@@ -123,3 +118,11 @@ def sphere_atoms(
 def steepest_slope(array: SensorArray, wavenumber: float) -> float:
     """kappa: the wavenumber times the RMS of the positions along the array's longest axis."""
     return wavenumber * math.sqrt(np.linalg.eigvalsh(array.xyz.T @ array.xyz)[-1] / array.sensors)
+
+
+def check_dictionary_size(bins: int, atoms: int, sensors: int) -> None:
+    if bins * atoms * sensors > MAX_DICTIONARY_ENTRIES:
+        raise ArraydoaError(
+            f"a dictionary of {bins} bin(s), {atoms} directions and {sensors} sensors is too "
+            "large; check the unit of the positions, narrow the band, or use fewer grid points"
+        )

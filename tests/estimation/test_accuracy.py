@@ -5,7 +5,7 @@ import pytest
 from array_signals import complex_noise, snapshots
 
 from arraydoa import ULA, LinearArray, PlanarArray, estimate
-from arraydoa.estimation.snapshots import search as narrowband_search
+from arraydoa.estimation.snapshots import problem as narrowband_problem
 from studies.accuracy import SCENES, measure
 from studies.reproduction.scenes import doa_problem
 
@@ -33,9 +33,9 @@ def test_the_papers_scene(refine, limit):
 
 def test_without_sparse_peaks_there_is_no_source(monkeypatch):
     """No second search stands behind P-BPDN."""
-    solve = narrowband_search.solve_sparse
+    solve = narrowband_problem.solve_in_noise
     monkeypatch.setattr(
-        narrowband_search, "solve_sparse", lambda space, Y, *a, **k: solve(space, 0 * Y, *a, **k)
+        narrowband_problem, "solve_in_noise", lambda space, Y, *a, **k: solve(space, 0 * Y, *a, **k)
     )
     assert not estimate(snapshots(np.random.default_rng(0), LINE, [70]), LINE, sources=1).sources
 

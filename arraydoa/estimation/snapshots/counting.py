@@ -1,106 +1,152 @@
-"""How many narrowband sources are real: a likelihood-ratio test for each in turn."""
+"""How many narrowband sources are real.
+
+Sources join the count in sets, since the first of several equal ones does not stand out from the
+others. A set is real on any of three grounds:
+
+- It fits clear modes that were not fitted before. Errors of the sensors make no modes.
+- Beyond the clear modes, it explains more than noise would.
+- It explains more of the clear modes than noise or errors of the sensors would, as multipath
+  does. Errors do not average out, so each mode counts here as a single snapshot.
+"""
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
 
-from arraydoa.estimation.search.space import SearchSpace
-from arraydoa.estimation.snapshots.reduction import LEAST_POWER, Reduced
+from arraydoa.estimation.snapshots.modes import LEAST_POWER, Modes, Weighted, sum_of_products
+from arraydoa.estimation.snapshots.search.fitting import Fit
+from arraydoa.estimation.snapshots.search.space import SearchSpace
 
-# The chance that noise passes one test, wherever the search puts the source.
+# The chance that noise passes for a source, wherever the search puts it.
 _FALSE_ALARM = 1e-3
-# No real array matches its model so well that a source 45 dB down can be told from the error.
-_DYNAMIC_RANGE = 3e-5
-# Nor is its noise so white that a beam less than 1 dB above the others shows a source.
+# The same for errors of the sensors, once they would have to be as large as a sound array's never
+# are: a relative variance that phases off by 30 degrees give.
+_FALSE_ALARM_OF_LARGE_ERRORS = 0.05
+LARGE_ERRORS = 0.25
+# No real receiver is so linear that a source 60 dB down can be believed. Nor is an array so exact
+# that one 45 dB down can, if it has no waveform of its own.
+_DYNAMIC_RANGE, _COHERENT_RANGE = 1e-6, 3e-5
+# Errors that repeat along an array gather in spurs, up to 17 dB below their source. A coherent
+# source so weak must explain several times what all else leaves.
+_SPUR_SHARE, _SPUR_MARGIN = 0.02, 3
+# No real noise is so white that a beam less than 1 dB above the others shows a source.
 _LEAST_EXCESS = 0.25
-# A source is coherent if less than this share of its waveform is its own.
-_LEAST_INDEPENDENCE = 0.3
-# A coherent source with this share of the signal is too strong to be a calibration error.
-_PLAIN_SHARE = 0.05
+# How much of a mode a wave must fit. The first may fit less, for something is there.
+_CAPTURED, _FIRST_CAPTURED = 0.7, 0.3
 # How many equal sources may hide each other before the search gives up: a third of the
 # sensors, within these bounds.
 _MOST_HIDDEN = (6, 24)
 
 
-class Step(NamedTuple):
-    """A fit with one more source.
-
-    Attributes:
-        residual: The share of all the data that it leaves.
-        misfit: The share of the reduced data that it leaves.
-        resolved: Whether its sources are further apart than their errors.
-        independence: The least share of a source's waveform that no mix of the others gives.
-    """
-
-    residual: float
-    misfit: float
-    resolved: bool = True
-    independence: float = 1.0
-
-
 class SourceCounter:
-    """Scores each added source. The count is where the sum of the scores is highest.
+    """Takes fits of growing size. `accepted` is the last whose sources are all real."""
 
-    A sum, because the first of several equal sources does not stand out from the others, which
-    only the later steps explain.
-    """
-
-    def __init__(self, space: SearchSpace, data: Reduced, sensitivity_db: float) -> None:
-        self._space, self._data = space, data
+    def __init__(
+        self, space: SearchSpace, modes: Modes, data: Weighted, sensitivity_db: float, start: Fit
+    ) -> None:
+        self._space, self._modes, self._data = space, modes, data
         self._strictness = 10 ** (-sensitivity_db / 10)
-        # Rice's formula: at these levels a search amounts to two looks per unit of kappa x span.
-        self._looks = (1 + 2 * space.kappa * space.span) * (1 if space.linear else 1 + space.kappa)
-        self._last, self._size = Step(1.0, 1.0), 0
-        self._total = self._best = 0.0
-        self.count = 0
+        self.accepted = self._last = start
 
-    def add(self, step: Step) -> bool:
-        """Take the next fit, and say whether a further one might still count."""
-        data, last = self._data, self._last
-        self._last, self._size = step, self._size + 1
-        gain, least_gain = last.misfit - step.misfit, _DYNAMIC_RANGE * self._strictness
-        if gain < least_gain:
+    def add(self, fit: Fit) -> None:
+        if self._is_real(fit):
+            self.accepted = fit
+        self._last = fit
+
+    def is_hopeful(self) -> bool:
+        """Whether a further source might still count."""
+        modes, last, sensors = self._modes, self._last, self._space.sensors
+        hidden = min(max(sensors // 3, _MOST_HIDDEN[0]), _MOST_HIDDEN[1])
+        if last.size >= self.accepted.size + hidden:
             return False
-        score = self._score(last.residual, step.residual, data.snapshots)
-        if data.entry_noise:
-            if score < 0 and self._size > data.rank:
-                return False  # no eigenvalue is left for a source to hide in
-            if step.independence < _LEAST_INDEPENDENCE and not self._is_plain(gain, step):
-                # It is multipath, or an error of the array posing as a source. Such errors do not
-                # average out, so each independent waveform counts as a single snapshot.
-                waveforms = max(min(data.rank, self._size - 1), 1)
-                score = min(score, self._score(last.misfit, step.misfit, waveforms))
-        self._total += score
-        if self._total > self._best and step.resolved:
-            self._best, self.count = self._total, self._size
-        hopeful = step.misfit > max(self._noise_misfit(), least_gain)
-        hidden = min(max(self._space.array.sensors // 3, _MOST_HIDDEN[0]), _MOST_HIDDEN[1])
-        return hopeful and self._size < self.count + hidden
+        left = sum_of_products(modes.powers, last.left)
+        if not modes.many or last.size < modes.rank:
+            return left > _DYNAMIC_RANGE * self._strictness
+        # No source could explain more than is left of the clear modes, and the next mode.
+        clear = sum_of_products(modes.powers[: modes.clear], last.left[: modes.clear])
+        if clear > 2 * modes.entry_noise * modes.clear * (sensors - last.size):
+            return clear > _COHERENT_RANGE * self._strictness
+        if last is not self.accepted:
+            return False
+        weak, best = left - clear, modes.powers[modes.clear]
+        return self._is_rare(weak, weak - best, modes.snapshots - modes.clear, 1, _FALSE_ALARM)
 
-    def _noise_misfit(self) -> float:
-        room = self._space.array.sensors - self._size
-        return self._data.entry_noise * room * max(self._data.rank, 1)
+    def _is_real(self, fit: Fit) -> bool:
+        modes, known = self._modes, self.accepted
+        clear, added, powers = modes.clear, fit.size - known.size, modes.powers
+        before, after = sum_of_products(powers, known.left), sum_of_products(powers, fit.left)
+        gain = (before - after) / added / self._strictness
+        if gain < _DYNAMIC_RANGE:
+            return False
+        captured = (sum(known.left[:clear]) - sum(fit.left[:clear])) / added
+        if fit.size <= clear and captured > (_CAPTURED if fit.size > 1 else _FIRST_CAPTURED):
+            return True
+        remaining = after - modes.noise * (self._space.sensors - fit.size) * bool(clear)
+        spur = known.size and (
+            gain < _COHERENT_RANGE
+            or gain < min(_SPUR_SHARE * (1 - before) / known.size, _SPUR_MARGIN * remaining)
+        )
+        if modes.snapshots - clear >= 1 and (clear or modes.many or not spur):
+            weak = (sum_of_products(powers[clear:], each.left[clear:]) for each in (known, fit))
+            if self._is_rare(*weak, modes.snapshots - clear, added, _FALSE_ALARM):
+                return True
+        if not clear or spur:
+            return False
+        if not self._is_rare(before, after, modes.snapshots, added, _FALSE_ALARM, excess=0):
+            return False
+        weights = self._data.weights[:clear]
+        before, after = (sum_of_products(weights, each.left[:clear]) for each in (known, fit))
+        room = 1 - known.size / self._space.sensors
+        size = min(before / max(sum(weights) - before, LEAST_POWER) / room / LARGE_ERRORS, 1)
+        chance = max(_FALSE_ALARM, _FALSE_ALARM_OF_LARGE_ERRORS * size**3)
+        return self._is_rare(before, after, clear, added, chance, noise=False)
 
-    def _is_plain(self, gain: float, step: Step) -> bool:
-        return gain > _PLAIN_SHARE and step.misfit < max(4 * self._noise_misfit(), 0.1 * gain)
+    def _is_rare(
+        self,
+        before: float,
+        after: float,
+        columns: float,
+        added: int,
+        chance: float,
+        *,
+        noise: bool = True,
+        excess: float = _LEAST_EXCESS,
+    ) -> bool:
+        """Whether so many more sources would rarely lower a white residual by this much."""
+        space, modes, known = self._space, self._modes, self.accepted.size
+        explained = added * columns
+        rest = columns * (space.sensors - known - added) - known * space.unknowns / 2
+        gain, after = before - after, max(after, LEAST_POWER)
+        if noise and modes.taken:
+            rest += modes.taken * space.sensors
+            after += modes.taken * space.sensors * modes.entry_noise
+        level = explained + (rest * gain / after - explained) / self._strictness
+        if level < explained + max(excess * explained, 2 * math.sqrt(explained)):
+            return False
+        # Shared out so that all sizes of a set together pass little more often than one source.
+        limit = math.log(chance / (added**2 if noise else 1))
+        return log_chance(level, explained, rest, added, space.unknowns, space.log_looks) < limit
 
-    def _score(self, before: float, after: float, snapshots: float) -> float:
-        """Above 0 if the fall in the residual is beyond what noise would give."""
-        room = self._space.array.sensors - self._size
-        freedom = snapshots * room - self._size * self._space.unknowns / 2
-        if freedom < 1:
-            return -math.inf
-        usual = snapshots / freedom
-        rare = _chance_fall(snapshots, freedom, _FALSE_ALARM / self._looks)
-        needed = usual + max(rare - usual, _LEAST_EXCESS * usual) * self._strictness
-        fall = math.log(max(before, LEAST_POWER) / max(after, LEAST_POWER))
-        return room * (fall - math.log1p(needed))
 
+def log_chance(
+    level: float, explained: float, rest: float, sources: int, unknowns: int, log_looks: float
+) -> float:
+    """The chance that the best of all sets of directions explains so much of white noise.
 
-@lru_cache(maxsize=1024)
-def _chance_fall(snapshots: float, freedom: float, chance: float) -> float:
-    """The ratio of explained to remaining noise power that one fixed direction rarely passes."""
-    from scipy.special import betainccinv
-
-    share = min(float(betainccinv(snapshots, freedom, chance)), 1 - 1e-15)
-    return share / (1 - share)
+    `level` is the explained energy over the remaining energy for each degree of freedom, of which
+    the set takes `explained` and leaves `rest`. At fixed directions its share would follow a beta
+    law; the search multiplies that by the volume of a tube about all steering vectors (Weyl).
+    """
+    half = sources * unknowns / 2
+    if rest - half < 0.5:
+        return 0.0
+    share = level / (level + rest)
+    return (
+        sources * log_looks
+        - math.lgamma(sources + 1)
+        - half * math.log(sources)
+        + math.lgamma(explained + rest)
+        - math.lgamma(explained)
+        - math.lgamma(rest + 1 - half)
+        + (explained - 1 + half) * math.log(share)
+        - (rest - half) * math.log1p(level / rest)
+        + (unknowns - 1) * math.log1p(-explained / level)
+    )

@@ -4,17 +4,22 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.estimation.classical import check_suitable
 from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.result import Estimate
-from arraydoa.estimation.search.space import SearchSpace, search_space
 from arraydoa.estimation.settings import EstimatorSettings
-from arraydoa.estimation.snapshots.problem import NarrowbandProblem
+from arraydoa.estimation.snapshots.noise import NoiseCovariance, effective_snapshots
+from arraydoa.estimation.snapshots.search.space import SearchSpace, search_space
+from arraydoa.estimation.snapshots.solving import (
+    solve_covariance,
+    solve_eigenvectors,
+    warn_of_misfit,
+)
 from arraydoa.geometry.arrays import SensorArray
-from arraydoa.ndarrays import Complexes
+from arraydoa.ndarrays import Complexes, Reals
 
 
 def estimate(
@@ -29,20 +34,22 @@ def estimate(
     solver: str = "compiled",
     sensitivity_db: float = 0.0,
     smoothing: int | None = None,
+    noise: ArrayLike | None = None,
 ) -> Estimate:
     """Find the directions of the sources in complex narrowband snapshots.
 
     Args:
         snapshots: (sensors, snapshots), or (sensors,) for one.
-        array: From `ULA`, `LinearArray` or `PlanarArray`.
+        array: From `ULA`, `LinearArray`, `PlanarArray` or `SpatialArray`.
         sources: How many lie in the field of view. None counts them.
         method: "pbpdn", "l1-svd", "bartlett", "mvdr", "music", "root-music" or "esprit".
         refine: Whether to polish P-BPDN's peaks by least squares on the exact steering vectors.
-        grid_points: The cells across all directions. By default about four to a beamwidth.
+        grid_points: The cells across a line's directions, or around the horizon.
         epsilon: P-BPDN's bound on the Frobenius norm of the residual. By default from the noise.
         solver: "compiled", or "cvxpy" for the slow reference.
         sensitivity_db: Above 0, the count takes in weaker sources and more false ones.
         smoothing: For classical methods, the sensors given up to spatial smoothing.
+        noise: Snapshots of the noise alone. Unequal and isotropic noise need none.
 
     >>> from arraydoa import ULA
     >>> y = np.exp(1j * np.pi * np.arange(8) * np.cos(np.radians(70)))
@@ -53,20 +60,12 @@ def estimate(
         method, sources, refine, grid_points, epsilon, solver, sensitivity_db, smoothing
     )
     space = narrowband_space(array, settings)
-    data = _numbers("snapshots", snapshots)
-    data = data[:, None] if data.ndim == 1 else data
-    if data.ndim != 2 or len(data) != array.sensors:
-        flipped = data.ndim == 2 and data.shape[1] == array.sensors
-        raise ArraydoaError(
-            f"snapshots must be (sensors, snapshots) with {array.sensors} sensors, not "
-            f"{data.shape}" + ("; transpose them" if flipped else "")
-        )
-    data, scale_db = _in_range("snapshots", data.conj() if array.conjugate else data)
-    count = data.shape[1]
-    if count >= array.sensors:
-        return solve_covariance(space, settings, data @ data.conj().T / count, count, scale_db)
-    vectors, singular, _ = np.linalg.svd(data, full_matrices=False)
-    return _solve(space, settings, vectors, singular**2 / count, count, scale_db)
+    data, scale_db = _in_range("snapshots", _snapshots("snapshots", snapshots, array))
+    values, vectors, count = _eigenvectors(data)
+    taken = None if noise is None else _noise_covariance(noise, array, scale_db)
+    solved = solve_eigenvectors(space, settings, values, vectors, count, scale_db, taken)
+    warn_of_misfit(solved.misfit)
+    return solved.estimate
 
 
 def estimate_from_covariance(
@@ -75,11 +74,13 @@ def estimate_from_covariance(
     sources: int | None = None,
     *,
     snapshots: int,
+    noise: ArrayLike | None = None,
     **options: Any,
 ) -> Estimate:
     """Find directions from a covariance matrix, the mean of y y^H over so many `snapshots`.
 
-    That number sets the errors and the count. The options are those of `estimate`.
+    That number sets the errors and the count. The options are those of `estimate`, so `noise` is
+    snapshots here too.
     """
     if unknown := sorted(options.keys() - vars(EstimatorSettings()).keys()):
         raise ArraydoaError(f"there is no option {unknown[0]!r}; see those of `estimate`")
@@ -100,7 +101,8 @@ def estimate_from_covariance(
             "a covariance is Hermitian and has no negative eigenvalue, unlike this matrix; "
             "pass snapshots to `estimate`"
         )
-    return solve_covariance(space, settings, matrix, snapshots, scale_db / 2)
+    taken = None if noise is None else _noise_covariance(noise, array, scale_db / 2)
+    return solve_covariance(space, settings, matrix, snapshots, scale_db / 2, taken)
 
 
 def narrowband_space(array: SensorArray, settings: EstimatorSettings) -> SearchSpace:
@@ -113,37 +115,38 @@ def narrowband_space(array: SensorArray, settings: EstimatorSettings) -> SearchS
     settings.check(array.sensors)
     if settings.method not in SPARSE_METHODS:
         check_suitable(settings.method, array, wideband=False)
-    return search_space(array, (array.carrier_wavenumber,), settings.grid_points)
+    return search_space(array, settings.grid_points)
 
 
-def solve_covariance(
-    space: SearchSpace,
-    settings: EstimatorSettings,
-    covariance: Complexes,
-    snapshots: float,
-    scale_db: float = 0.0,
-) -> Estimate:
-    values, vectors = np.linalg.eigh(covariance)
-    kept = slice(-1, -1 - min(len(values), math.ceil(snapshots)), -1)
-    return _solve(space, settings, vectors[:, kept], values[kept], snapshots, scale_db)
+def _snapshots(name: str, values: ArrayLike, array: SensorArray) -> Complexes:
+    """(sensors, snapshots), with this package's sign of phase."""
+    data = _numbers(name, values)
+    data = data[:, None] if data.ndim == 1 else data
+    if data.ndim != 2 or len(data) != array.sensors:
+        flipped = data.ndim == 2 and data.shape[1] == array.sensors
+        raise ArraydoaError(
+            f"{name} must be (sensors, snapshots) with {array.sensors} sensors, not "
+            f"{data.shape}" + ("; transpose them" if flipped else "")
+        )
+    return data.conj() if array.conjugate else data
 
 
-def _solve(
-    space: SearchSpace,
-    settings: EstimatorSettings,
-    vectors: Complexes,
-    values: NDArray[np.float64],
-    snapshots: float,
-    scale_db: float,
-) -> Estimate:
-    powers = [max(value, 0.0) for value in values.tolist()]
-    total = sum(powers)
-    if total == 0:
-        return Estimate(())
-    powers = [power / total for power in powers]
-    modes = np.multiply(vectors.T, np.sqrt(powers)[:, None], order="C")
-    level_db = 10 * math.log10(total) + scale_db
-    return NarrowbandProblem(space, settings, modes, powers, snapshots, level_db).solve()
+def _eigenvectors(data: Complexes) -> tuple[Reals, Complexes, float]:
+    """Of the covariance, rising; and how many independent snapshots it is worth."""
+    sensors, count = data.shape
+    if count < sensors:
+        vectors, singular, _ = np.linalg.svd(data, full_matrices=False)
+        return singular[::-1] ** 2 / count, vectors[:, ::-1], count
+    values, vectors = np.linalg.eigh(data @ data.conj().T)
+    return values / count, vectors, effective_snapshots(data, values, vectors)
+
+
+def _noise_covariance(noise: ArrayLike, array: SensorArray, scale_db: float) -> NoiseCovariance:
+    """On the scale of data from which `scale_db` was taken."""
+    data, own_db = _in_range("noise", _snapshots("noise", noise, array))
+    values, vectors, count = _eigenvectors(data)
+    gain = 10 ** (min(max(own_db - scale_db, -1000), 1000) / 10)
+    return NoiseCovariance((vectors * values * gain) @ vectors.conj().T, count)
 
 
 def _numbers(name: str, values: ArrayLike) -> Complexes:

@@ -1,128 +1,183 @@
-"""Directions from narrowband snapshots."""
+"""Directions from the modes of narrowband data in white noise."""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from arraydoa.estimation.classical import locate
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.methods import SPARSE_METHODS
-from arraydoa.estimation.result import Estimate
-from arraydoa.estimation.search.aliases import rivalled, settle_aliases
-from arraydoa.estimation.search.fitting import NO_SOURCES, Fit
-from arraydoa.estimation.search.other_methods import locate_classically, unrefined
-from arraydoa.estimation.search.peaks import SparsePeaks
-from arraydoa.estimation.search.readout import (
-    beam_shares,
-    make_sources,
-    make_spectrum,
-    sparse_spectrum,
-)
-from arraydoa.estimation.search.space import SearchSpace
 from arraydoa.estimation.settings import EstimatorSettings
-from arraydoa.estimation.snapshots.counting import SourceCounter, Step
+from arraydoa.estimation.snapshots.counting import SourceCounter
+from arraydoa.estimation.snapshots.modes import LEAST_POWER, Modes, Weighted, sum_of_products, weigh
 from arraydoa.estimation.snapshots.order import mdl_count
-from arraydoa.estimation.snapshots.reduction import LEAST_POWER, reduce_snapshots
-from arraydoa.estimation.snapshots.search import NarrowbandSearch
-from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.estimation.snapshots.placing import FEW_COLUMNS, Placed, place
+from arraydoa.estimation.snapshots.readout import make_sources, sparse_spectrum
+from arraydoa.estimation.snapshots.search.aliases import settle_aliases
+from arraydoa.estimation.snapshots.search.fitting import Fit, Fitter
+from arraydoa.estimation.snapshots.search.growth import Growth, freedom, unresolved_pair
+from arraydoa.estimation.snapshots.search.peaks import read_peaks, solve_in_noise, solve_sparse
+from arraydoa.estimation.snapshots.search.space import SearchSpace
+from arraydoa.ndarrays import Reals
+from arraydoa.records import Source
+
+# The search allows for errors of a calibrated array, 0.3 dB and 2.5 degrees, so that the errors in
+# a strong source do not hide a weak one. The final fit reads their true size from the data.
+_USUAL_ERRORS = 0.003
+# A clear mode with this share of the signal is too strong to be passed over in silence.
+_STRONG_SHARE = 0.1
+
+
+class Outcome(NamedTuple):
+    """
+    Attributes:
+        own_spectrum: Draws the method's spectrum, if someone asks for it.
+        fitted: How many waves were fitted, in view or not.
+        misfit: The variance of the relative errors that the sensors would need to give the data.
+    """
+
+    sources: tuple[Source, ...]
+    own_spectrum: Callable[[], Reals]
+    fitted: int
+    misfit: float
 
 
 class NarrowbandProblem:
-    """One set of snapshots, given by its modes: eigenvectors times the roots of eigenvalues.
-
-    The modes are rows, strongest first, scaled so that their squared norms, `powers`, sum to 1;
-    `level_db` is what that sum was.
-    """
+    """One set of modes, whose powers summed to `level_db`."""
 
     def __init__(
-        self,
-        space: SearchSpace,
-        settings: EstimatorSettings,
-        modes: Complexes,
-        powers: list[float],
-        snapshots: float,
-        level_db: float,
+        self, space: SearchSpace, settings: EstimatorSettings, modes: Modes, level_db: float
     ) -> None:
-        self._space, self._settings = space, settings
-        self._powers, self._level_db = powers, level_db
-        self._data = reduce_snapshots(modes, powers, snapshots, settings.sources or 0)
-        self._search = NarrowbandSearch(space, settings, self._data)
+        self._space, self._settings, self._modes, self._level_db = space, settings, modes, level_db
 
-    def solve(self) -> Estimate:
-        space, settings, search = self._space, self._settings, self._search
+    def solve(self) -> Outcome:
+        space, settings, modes = self._space, self._settings, self._modes
         if settings.method not in SPARSE_METHODS:
             return self._solve_classically()
-        peaks = search.sparse_peaks(self._data.Y, self._data.entry_noise, self._reduced_epsilon())
-        fit = self._counted(peaks) if settings.sources is None else self._of_given_size(peaks)
-        fit = settle_aliases(search.fitter, fit)
-        variances = search.variances(fit)
+        data = self._weighted()
+        if settings.epsilon is None:
+            solution = solve_in_noise(space, data.Y, settings, data.entry_noise)
+        else:
+            solution = solve_sparse(space, data.Y, settings, epsilon=self._epsilon(data))
+        growth = Growth(space, settings, modes, data, read_peaks(space, solution))
+        fit = self._counted(growth, data) if settings.sources is None else self._given(growth, data)
+        if not fit.size:
+            return self._outcome(None, [], lambda: sparse_spectrum(space, solution))
+        fit, rivalled = settle_aliases(growth.fitter, fit)
+        placed = place(growth.fitter, modes, fit)
+        while placed.fit.size > (settings.sources or 0) and (
+            pair := unresolved_pair(space, placed.fit, placed.noise)
+        ):
+            # One source that is spread or moves, or whose wave is tapered, fits as a close pair.
+            del rivalled[pair[1]]
+            merged = growth.fitter.measure(np.delete(placed.fit.waves, pair[1], axis=0))
+            placed = place(growth.fitter, modes, merged)
         if not settings.refine or settings.method != "pbpdn":
-            directions, variances = unrefined(space, peaks, fit, variances)
-            fit = search.fitter.measure(directions)
-        return self._report(fit, variances, lambda: sparse_spectrum(space, peaks))
+            placed = self._unrefined(placed, growth.peaks)
+        return self._outcome(placed, rivalled, lambda: sparse_spectrum(space, solution))
 
-    def _solve_classically(self) -> Estimate:
-        space, modes, snapshots = self._space, self._data.modes, self._data.snapshots
-        count = self._settings.sources
-        if count is None:
-            count = mdl_count(self._powers + [0.0] * (space.array.sensors - len(modes)), snapshots)
-        covariance = modes.T @ modes.conj()
-        data = Covariances(covariance[None], space.wavenumbers, np.array([snapshots], float))
-        directions, spectrum = locate_classically(space, self._settings, data, count)
-        fit = self._search.fitter.measure(directions)
-        return self._report(fit, self._search.variances(fit), lambda: spectrum)
+    def _weighted(self) -> Weighted:
+        modes, wanted = self._modes, self._settings.sources
+        if modes.many:
+            columns = max(modes.rank + (not wanted), wanted or 0)
+        else:
+            usable = sum(power > LEAST_POWER for power in modes.powers)
+            columns = min(usable, max(modes.rank + 1, wanted or 0, FEW_COLUMNS))
+        # P-BPDN's own peaks and its epsilon are stated for the data as they are.
+        plain = self._settings.epsilon is not None or not modes.clear
+        strengths = modes.strengths(columns, modes.noise)
+        data = weigh(modes, strengths, modes.entry_noise, 0.0 if plain else _USUAL_ERRORS)
+        return data if modes.many else data._replace(entry_noise=0.0)
 
-    def _reduced_epsilon(self) -> float | None:
-        """A user's bound on the residual of all the snapshots, as one on the reduced data."""
-        if self._settings.epsilon is None:
-            return None
-        share = (self._settings.epsilon * 10 ** (-self._level_db / 20)) ** 2 / self._data.snapshots
-        return math.sqrt(max(1 - (1 - share) / self._data.energy, 1e-8))
+    def _epsilon(self, data: Weighted) -> float:
+        """A user's bound on the residual of all the snapshots, as one on the weighted modes."""
+        assert self._settings.epsilon is not None
+        share = (self._settings.epsilon * 10 ** (-self._level_db / 20)) ** 2 / self._modes.snapshots
+        return math.sqrt(max(1 - (1 - share) / data.energy, 1e-8))
 
-    def _of_given_size(self, peaks: SparsePeaks) -> Fit:
-        space, wanted, fit = self._space, self._settings.sources, NO_SOURCES
+    def _counted(self, growth: Growth, data: Weighted) -> Fit:
+        modes = self._modes
+        start = growth.at_once(modes.clear) or growth.nothing
+        counter = SourceCounter(self._space, modes, data, self._settings.sensitivity_db, start)
+        if start.size and not counter.is_hopeful():
+            return start
+        for fit in growth.fits_beyond(start):
+            counter.add(fit)
+            if fit.size > max(len(growth.peaks), counter.accepted.size) or not counter.is_hopeful():
+                break
+        return counter.accepted
+
+    def _given(self, growth: Growth, data: Weighted) -> Fit:
+        """Further sources, outside the view or weaker, are fitted too so that they bend none."""
+        space, wanted, fit = self._space, self._settings.sources, growth.nothing
         if not wanted:
             return fit
-        if not space.sees_all:
-            # Sources outside the view must be fitted too, though they are not wanted.
-            counted = settle_aliases(self._search.fitter, self._counted(peaks))
-            wanted += sum(not space.aliases(place) for place in counted.coordinates)
-        for fit in self._search.growing_fits(peaks.merged):
+        if self._modes.clear > wanted or not space.geometry.sees_all:
+            counted = settle_aliases(growth.fitter, self._counted(growth, data))[0]
+            wanted += sum(not space.sees(wave) for wave in counted.waves)
+            if counted.size >= wanted:
+                return counted
+        if at_once := growth.at_once(wanted):
+            return at_once
+        for fit in growth.fits_beyond(growth.nothing):
             if fit.size == wanted:
                 break
-        return self._search.reshuffled(fit, peaks.merged)
+        return growth.reshuffled(fit)
 
-    def _counted(self, peaks: SparsePeaks) -> Fit:
-        search, fits = self._search, [NO_SOURCES]
-        counter = SourceCounter(self._space, self._data, self._settings.sensitivity_db)
-        for fit in search.growing_fits(peaks.merged):
-            fits.append(fit)
-            step = Step(
-                search.residual(fit), fit.misfit, search.is_resolved(fit), search.independence(fit)
-            )
-            if not counter.add(step) or fit.size > max(peaks.merged.shape[1], counter.count):
-                break
-        return fits[counter.count]
+    def _unrefined(self, placed: Placed, peaks: Reals) -> Placed:
+        """As many peaks as the fit has sources. Their distance from it adds to their error."""
+        space, fit = self._space, placed.fit
+        measured = placed.fitter.measure(peaks[: fit.size])
+        nearest = space.gaps(measured.waves[:, None], fit.waves).argmin(axis=1)
+        steps = space.steps(measured.waves, fit.waves[nearest])
+        covariances = fit.covariances[nearest]
+        covariances[:, :3, :3] += steps[:, None] * steps[:, :, None] / placed.noise
+        return placed._replace(fit=measured._replace(covariances=covariances))
 
-    def _powers_db(self, fit: Fit) -> list[float]:
-        data, powers = self._data, [LEAST_POWER] * fit.size
-        if fit.size:
-            amplitudes = self._search.fitter.amplitudes(fit)[0].tolist()
-            # Undoing the shrinkage once, not twice, leaves each mode's power less the noise.
-            for column, shrink in zip(amplitudes, data.shrink, strict=True):
-                for i, amplitude in enumerate(column):
-                    powers[i] += abs(amplitude) ** 2 * data.energy / shrink
-        # Sources that cannot be told apart may cancel, with amplitudes that mean nothing.
-        most = math.inf if max(powers, default=0) < 1 or self._search.is_resolved(fit) else 1.0
-        sensors = self._space.array.sensors
-        return [10 * math.log10(min(power, most) / sensors) + self._level_db for power in powers]
-
-    def _report(self, fit: Fit, variances: list[float], own: Callable[[], Reals]) -> Estimate:
-        """`own` gives the method's spectrum, which is drawn only if someone asks for it."""
-        space, modes, limit = self._space, self._data.modes, self._settings.sources
-        rivals = rivalled(self._search.fitter, fit)
-        powers_db = self._powers_db(fit)
-        return Estimate(
-            make_sources(space, fit.coordinates, variances, powers_db, rivals, limit),
-            lambda: make_spectrum(space, own(), beam_shares(space, modes[None])),
+    def _solve_classically(self) -> Outcome:
+        space, settings, modes = self._space, self._settings, self._modes
+        count = settings.sources
+        if count is None:
+            missing = space.sensors - len(modes.powers)
+            count = mdl_count(modes.powers + [0.0] * missing, modes.snapshots)
+        rows = modes.vectors * np.sqrt(modes.powers)[:, None]
+        covariance = rows.T @ rows.conj()
+        if space.whitener.size:
+            # Replace the noise by white noise, which these methods assume.
+            colour, white = np.linalg.inv(space.whitener), np.eye(space.sensors)
+            covariance = colour @ (covariance - modes.noise * white) @ colour.conj().T
+            covariance += (modes.noise - min(np.linalg.eigvalsh(covariance)[0], 0)) * white
+        data = Covariances(
+            covariance[None], np.array([space.wavenumber]), np.array([modes.snapshots], float)
         )
+        peaks = locate(settings.method, data, space.array, count, smoothing=settings.smoothing)
+
+        def own_spectrum() -> Reals:
+            return np.interp(space.display_deg, peaks.grid_deg, peaks.spectrum)
+
+        if not len(peaks.directions):
+            return self._outcome(None, [], own_spectrum)
+        fitter = Fitter(space, rows, modes.vectors, 0.0)
+        fit = fitter.measure(peaks.directions @ space.to_user.T)
+        rivalled = settle_aliases(fitter, fit)[1]
+        outcome = self._outcome(place(fitter, modes, fit, move=False), rivalled, own_spectrum)
+        # They do not look for all that is there, so what they leave says nothing of the array.
+        return outcome._replace(misfit=0.0)
+
+    def _outcome(
+        self, placed: Placed | None, rivalled: list[bool], own_spectrum: Callable[[], Reals]
+    ) -> Outcome:
+        modes, wanted = self._modes, self._settings.sources
+        if placed is None:
+            return Outcome((), own_spectrum, 0, math.inf if modes.clear and wanted != 0 else 0.0)
+        fit, misfit = placed.fit, placed.errors
+        if fit.size < modes.clear:
+            signal = sum(modes.powers[: modes.clear])
+            left = sum_of_products(modes.powers[: modes.clear], fit.left[: modes.clear])
+            if left > _STRONG_SHARE * signal:
+                share = self._space.sensors / freedom(self._space, fit.size, 1)
+                misfit = max(misfit, share * left / max(signal - left, LEAST_POWER))
+        sources = make_sources(placed, modes, self._level_db, rivalled)
+        return Outcome(tuple(sources[:wanted]), own_spectrum, fit.size, misfit)

@@ -1,0 +1,180 @@
+"""The eigenvectors of narrowband data: which stand above the noise, and how far to trust each.
+
+A mode of power p in noise of power s is off by the variance s p / (N (p - s)^2) in each entry, and
+errors of variance g^2 in the sensors add g^2 / m. With the inverse of that sum as its weight, least
+squares is weighted subspace fitting for a perturbed array (Viberg and Swindlehurst), which reaches
+the Cramér-Rao bound at g = 0.
+"""
+
+import math
+import operator
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from arraydoa.ndarrays import Complexes
+
+# Below this share of the total, power is rounding error.
+LEAST_POWER = 1e-12
+# The chance that noise passes for a signal eigenvalue, and that point of the Tracy-Widom law.
+_FALSE_ALARM, _TRACY_WIDOM_LIMIT = 1e-3, 1.3
+# That law needs more eigenvalues than this.
+_FEW_EIGENVALUES = 8
+# Real receivers differ in their noise, which spreads the eigenvalues however long one averages.
+_NOISE_SPREAD = 1.3
+# A mode is clear if noise makes up less than this share of it.
+_CLEAR_SHARE = 0.2
+
+
+class Modes(NamedTuple):
+    """Data of total power 1.
+
+    Attributes:
+        vectors: (modes, sensors), the eigenvectors as rows, strongest first.
+        powers: Their eigenvalues.
+        many: Whether there are enough snapshots for the last eigenvalues to be noise alone.
+        rank: How many stand above the noise.
+        clear: How many of those are so far above it that they are nearly free of it.
+        noise: Its power in one dimension.
+        taken: The snapshots of noise alone that gave that level, or 0 if the eigenvalues did.
+        exposures: By how much whitening has magnified the errors of the sensors in each mode.
+    """
+
+    vectors: Complexes
+    powers: list[float]
+    snapshots: float
+    many: bool
+    rank: int
+    clear: int
+    noise: float
+    taken: float
+    exposures: list[float]
+
+    @property
+    def entry_noise(self) -> float:
+        return self.noise / self.snapshots
+
+    def strengths(self, columns: int, noise: float) -> list[float]:
+        """The weights of the first modes for perfect sensors."""
+        if not self.many:
+            return self.powers[:columns]
+        return [max(power - noise, 0) ** 2 / power + 1e-30 for power in self.powers[:columns]]
+
+
+class Weighted(NamedTuple):
+    """The first modes, each times the root of its weight.
+
+    Attributes:
+        Y: (columns, sensors), of norm 1.
+        weights: The squared norms of its rows.
+        strengths: The weights for perfect sensors, on the scale of the powers.
+        energy: What the weights summed to, on the scale of the powers.
+        entry_noise: The variance of one entry of Y; 0 where the noise is unknown.
+    """
+
+    Y: Complexes
+    weights: list[float]
+    strengths: list[float]
+    energy: float
+    entry_noise: float
+
+
+def read_modes(
+    vectors: Complexes,
+    powers: list[float],
+    snapshots: float,
+    known: tuple[float, float] | None = None,
+    exposures: list[float] | None = None,
+) -> Modes:
+    """`known` is the noise power from a take of it alone, and that take's snapshots."""
+    sensors = vectors.shape[1]
+    many = snapshots >= 2 * sensors
+    if known is None or many:
+        rank, taken = signal_rank(powers, max(sensors, snapshots)), 0.0
+        noise = noise_beyond(powers, rank, sensors, snapshots)
+    else:
+        noise, taken = known
+        edge = _largest_of_noise(sensors, snapshots) * _NOISE_SPREAD * noise / snapshots
+        rank = min(sum(power > edge for power in powers), sensors - 1)
+    clear, least = 0, sensors * noise / snapshots / _CLEAR_SHARE
+    while clear < rank and (powers[clear] - noise) ** 2 > least * powers[clear]:
+        clear += 1
+    exposures = exposures or [1.0] * len(powers)
+    return Modes(vectors, powers, snapshots, many, rank, clear, noise, taken, exposures)
+
+
+def noise_beyond(powers: list[float], rank: int, sensors: int, snapshots: float) -> float:
+    """The power of the noise in one dimension, if only so many modes hold sources."""
+    entries = (sensors - rank) * max(snapshots - rank, 1)
+    return max(sum(powers[rank:]) * snapshots / entries, LEAST_POWER)
+
+
+def weigh(modes: Modes, strengths: list[float], entry_noise: float, errors: float) -> Weighted:
+    """`errors` is g^2, the variance of the sensors' relative errors."""
+    floor = errors / (modes.vectors.shape[1] * entry_noise)
+    weights = [
+        strength / (1 + floor * exposure * strength)
+        for strength, exposure in zip(strengths, modes.exposures, strict=False)
+    ]
+    energy = sum(weights)
+    weights = [weight / energy for weight in weights]
+    Y = modes.vectors[: len(weights)] * np.sqrt(weights)[:, None]
+    return Weighted(Y, weights, strengths, energy, entry_noise / energy)
+
+
+def signal_rank(powers: list[float], observations: float, spread: float = _NOISE_SPREAD) -> int:
+    """The last eigenvalue that is too large to be the first of white noise (Kritchman, Nadler)."""
+    below = 0.0
+    for index, limit in _eigenvalue_limits(len(powers), math.ceil(observations), spread):
+        below += powers[index] + LEAST_POWER
+        if powers[index - 1] > limit * below:
+            return index
+    return 0
+
+
+@lru_cache(maxsize=256)
+def _eigenvalue_limits(
+    size: int, observations: int, spread: float
+) -> tuple[tuple[int, float], ...]:
+    """For each rank, from the highest: the most that noise gives, over the sum of those below."""
+    limits = []
+    for rank in range(size - 1, 0, -1):
+        below, columns = size - rank, observations - rank + 1
+        if below < _FEW_EIGENVALUES:
+            limit = _exact_limit(below + 1, columns)
+        else:
+            edge = _largest_of_noise(below + 1, columns) / columns
+            limit = edge / (below + 1 - edge)
+        limits.append((rank, max(limit, spread / (below - (spread - 1) / 2))))
+    return tuple(limits)
+
+
+def _largest_of_noise(rows: float, columns: float) -> float:
+    """The squared singular value that a complex Gaussian matrix rarely passes."""
+    left, right = math.sqrt(rows), math.sqrt(columns)
+    width = (left + right) * (1 / left + 1 / right) ** (1 / 3)
+    return (left + right) ** 2 + _TRACY_WIDOM_LIMIT * width
+
+
+def _exact_limit(rows: int, columns: int) -> float:
+    """From the density of the first eigenvalue's share: exact for two rows, and else a bound."""
+    rest = (rows - 1) * (columns - 1)
+    excess = np.geomspace(0.1 / math.sqrt(columns), 1e5 / columns**0.5, 400)
+    ratio = (1 + excess) / (rows - 1)
+    share = ratio / (1 + ratio)
+    log_density = (
+        (columns - rows) * np.log(share)
+        + 2 * (rows - 1) * np.log(share - (1 - share) / (rows - 1))
+        + (rest - 1) * np.log1p(-share)
+        + math.lgamma(rows * columns)
+        - sum(map(math.lgamma, (rows, columns, rest)))
+    )
+    tail = np.cumsum((np.exp(log_density) * np.gradient(share))[::-1])[::-1]
+    return float(ratio[np.argmax(tail < _FALSE_ALARM)])
+
+
+def sum_of_products(first: Iterable[float], second: Iterable[float]) -> float:
+    """As far as the shorter goes. For a few values this is quicker than NumPy."""
+    return sum(map(operator.mul, first, second))

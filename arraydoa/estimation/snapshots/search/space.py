@@ -1,0 +1,193 @@
+"""The grid and dictionaries on which one array looks for sources at its carrier."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from arraydoa.estimation.display import display_azimuths, display_directions
+from arraydoa.geometry.arrays import SensorArray
+from arraydoa.geometry.dictionary import (
+    check_dictionary_size,
+    even_grid,
+    sphere_atoms,
+    steepest_slope,
+)
+from arraydoa.geometry.directions import Z_95, Line
+from arraydoa.ndarrays import Complexes, Reals
+
+# From a beam's peak to its first null, as the RMS change of phase across the sensors.
+BEAMWIDTH_RAD = math.pi / math.sqrt(3)
+# The paper's r. At a cell's edge the linear model then misses by 4 % of the amplitude.
+_LINE_CELL_RADIUS = 0.25
+# On the sphere the atoms grow with the square of the density, so the offsets do more of the work.
+_SPHERE_CELL_RADIUS = 0.4
+_COARSEST_CELL_RADIUS = 1.0
+_COMFORTABLE_ENTRIES = 2_000_000
+_FEWEST_LINE_CELLS = 16
+_WIDEST_SPHERE_CELL = 0.3
+
+
+class SearchSpace(ABC):
+    """Waves are rows of four, along the axes of the geometry, as in `kernels.waves`.
+
+    The search covers all directions, so that a source outside the field of view is recognised and
+    left out, and does not bend the others or pile up at the edge.
+
+    Attributes:
+        grid: (atoms, 4), the waves at the centres of the cells.
+        slopes: (atoms, unknowns, 4), how far a beta of 1 moves each.
+        A, B: As `sphere_atoms` gives them, for one bin.
+        spread: (3, 3). Its quadratic form of a step in direction is the mean squared phase.
+        period: The shift in theta that changes no steering vector; infinite if there is none.
+        whitener: What the data and the steering vectors are multiplied by; empty if nothing.
+        log_looks: The density of maxima in Rice's formula, over all directions.
+    """
+
+    period = math.inf
+
+    def __init__(self, array: SensorArray, grid_points: int | None) -> None:
+        geometry = self.geometry = array.geometry
+        self.array, self.sensors = array, array.sensors
+        self.dimensions, self.unknowns = geometry.dimensions, geometry.unknowns
+        self.wavenumber = array.carrier_wavenumber
+        self.phases = self.wavenumber * array.xyz @ geometry.axes.T
+        spanned = self.phases * (np.arange(3) < self.dimensions)
+        self.spread = spanned.T @ spanned / self.sensors
+        self.kappa = steepest_slope(array, self.wavenumber)
+        self.whitener = np.empty((0, 0), complex)
+        directions, self.cell, extent = self._cells(grid_points)
+        self.A, self.B, _ = sphere_atoms(array, np.array([self.wavenumber]), directions)
+        self.r = self.kappa * self.cell / 2
+        self.to_user = np.vstack([geometry.axes, np.zeros(3)])
+        self.grid = directions @ self.to_user.T
+        self.slopes = geometry.tangents(directions) @ self.to_user.T / self.kappa
+        steps = self.cell * np.eye(4)[: self.dimensions]
+        self.sides = np.vstack([np.zeros(4), steps, -steps])[:, None]
+        slopes = np.sqrt(np.linalg.eigvalsh(self.spread)[-self.unknowns :] / math.pi)
+        self.log_looks = math.log(max(extent * slopes.prod(), 1))
+
+    @abstractmethod
+    def _cells(self, grid_points: int | None) -> tuple[Reals, float, float]:
+        """The directions of the grid, the width of a cell, and the extent of them all."""
+
+    @abstractmethod
+    def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
+        """A direction's exact aliases in view, or within their error of it; the likeliest first."""
+
+    @property
+    @abstractmethod
+    def has_high_sidelobes(self) -> bool: ...
+
+    def sees(self, wave: Reals) -> bool:
+        return bool(self.seen(wave @ self.to_user, np.zeros((3, 3))))
+
+    def steps(self, first: Reals, second: Reals) -> Reals:
+        """From directions to directions, the short way round. Waves are broadcast together."""
+        steps = second[..., :3] - first[..., :3]
+        if self.period < math.inf:
+            steps[..., 0] -= self.period * np.round(steps[..., 0] / self.period)
+        return steps
+
+    def gaps(self, first: Reals, second: Reals) -> Reals:
+        """The lengths of those steps, in beamwidths."""
+        steps = self.steps(first, second)
+        return np.sqrt(np.abs(np.vecdot(steps @ self.spread, steps))) / BEAMWIDTH_RAD
+
+    def steering(self, waves: Reals) -> Complexes:
+        """(waves, sensors), as if they were plane."""
+        rows = np.exp(1j * (waves[:, :3] @ self.phases.T)) / math.sqrt(self.sensors)
+        return rows @ self.whitener.T if self.whitener.size else rows
+
+    def whitened(self, whitener: Complexes) -> "SearchSpace":
+        """The same space for data that were multiplied by this matrix."""
+        space = copy.copy(self)
+        space.whitener = np.ascontiguousarray(whitener, dtype=complex)
+        A = self.A @ whitener.T
+        norms = np.linalg.norm(A, axis=2, keepdims=True)
+        space.A, space.B = A / norms, self.B @ whitener.T / norms[..., None]
+        return space
+
+    @cached_property
+    def display_deg(self) -> Reals:
+        return display_azimuths(self.geometry, BEAMWIDTH_RAD / self.kappa)
+
+    @cached_property
+    def display_beams(self) -> Complexes:
+        """(elevations, azimuths, sensors), of unit norm."""
+        shown = display_directions(self.geometry, self.display_deg, BEAMWIDTH_RAD / self.kappa)
+        lead = (self.wavenumber * shown @ self.array.xyz.T).astype(np.float32)
+        return np.exp(1j * lead) / math.sqrt(self.sensors)
+
+
+class LineSpace(SearchSpace):
+    """The paper's cells, which tile one period of theta."""
+
+    geometry: Line
+
+    def _cells(self, grid_points: int | None) -> tuple[Reals, float, float]:
+        array = self.array
+        for parts in (4, 3, 2, 1):
+            multiples = array.distances[0] * parts / array.smallest_spacing
+            if np.abs(multiples - multiples.round()).max() < 1e-6:
+                self.period = 2 * math.pi * parts / (self.wavenumber * array.smallest_spacing)
+        span = min(self.period, 2.0)
+        if grid_points is None:
+            wanted = math.ceil(self.kappa * span / (2 * _LINE_CELL_RADIUS))
+            grid_points = max(_FEWEST_LINE_CELLS, wanted)
+        theta, cell = even_grid((-span / 2, span / 2), grid_points)
+        return self.geometry.complete(np.outer(theta, self.geometry.axes[0])), cell, span
+
+    def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
+        axis, (low, high) = self.geometry.axes[0], self.geometry.theta_limits
+        theta, middle = float(direction @ axis), (low + high) / 2
+        nearest = middle + math.remainder(theta - middle, self.period)
+        widest = BEAMWIDTH_RAD / self.kappa / 2
+        if low < theta < high and abs(theta - middle) + (high - low) / 2 + widest < self.period:
+            return [direction]
+        margin = min(Z_95 * math.sqrt(abs(axis @ covariance @ axis)), widest) + 1e-9
+        aliases = (nearest, nearest - self.period, nearest + self.period)
+        return [
+            min(max(alias, low), high) * axis
+            for alias in aliases
+            if low - margin <= alias <= high + margin
+        ]
+
+    @cached_property
+    def has_high_sidelobes(self) -> bool:
+        """Whether the beam rises again to a fifth of its height."""
+        reach = len(self.grid) // 2 + 1 if self.period <= 2 + 1e-9 else None
+        pattern = np.abs(self.A[0, :reach] @ self.A[0, 0].conj()) ** 2
+        return bool(pattern[1:][np.diff(pattern) > 0].max(initial=0) > 0.2)
+
+
+class SphereSpace(SearchSpace):
+    """`grid_points` counts the cells around the horizon."""
+
+    has_high_sidelobes = True
+
+    def _cells(self, grid_points: int | None) -> tuple[Reals, float, float]:
+        extent = self.geometry.extent
+        if grid_points is None:
+            affordable = math.sqrt(extent * self.sensors / _COMFORTABLE_ENTRIES) * self.kappa / 2
+            radius = min(max(_SPHERE_CELL_RADIUS, affordable), _COARSEST_CELL_RADIUS)
+            cell = min(2 * radius / self.kappa, _WIDEST_SPHERE_CELL)
+            grid_points = math.ceil(2 * math.pi / cell)
+        cell = even_grid((0, 2 * math.pi), grid_points)[1]
+        check_dictionary_size(1, round(extent / cell**2), self.sensors)
+        return self.geometry.grid(cell), cell, extent
+
+    def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
+        if self.geometry.sees_all:
+            return [direction]
+        angles = self.geometry.angles(direction, covariance)
+        std_deg = max(angles.std_deg, angles.elevation_std_deg or 0)
+        widest_deg = math.degrees(min(BEAMWIDTH_RAD / self.kappa, 1)) / 2
+        return [direction] if self.geometry.sees(direction, min(Z_95 * std_deg, widest_deg)) else []
+
+
+@lru_cache(maxsize=8)
+def search_space(array: SensorArray, grid_points: int | None) -> SearchSpace:
+    return (LineSpace if array.is_linear else SphereSpace)(array, grid_points)
