@@ -81,8 +81,10 @@ def without_spare_channels(
         )
     count = len(sounding)
     # A sound server spreads a card over speaker positions, unless it is asked for its own count.
-    if sounding[-1] != count and len(_sounding_channels(device, count, rate_hz)) == count:
-        sounding, opened = list(range(1, count + 1)), count
+    for fewer in sorted({count, sounding[-1]} - {opened}):
+        if len(again := _sounding_channels(device, fewer, rate_hz)) == count:
+            sounding, opened = again, fewer
+            break
     first, last = sounding[0], sounding[-1]
     say(
         f"Of the {device.channels} channels that {device} offers, {count} carry sound; using "
