@@ -50,7 +50,6 @@ class History:
         self.view_deg, self.span_s, self.block_s = view_deg, span_s, block_s
         self.has_truth = truth is not None
         self._truth = truth
-        self._wraps = view_deg[1] - view_deg[0] == 360
         edges = np.linspace(*view_deg, WATERFALL_ROWS + 1)
         self.rows_deg = (edges[1:] + edges[:-1]) / 2
         self._kept: deque[Moment] = deque(maxlen=MOST_RECORDS_SHOWN + 1)
@@ -118,8 +117,7 @@ class History:
     def _brightness(self, spectrum: Spectrum | None) -> NDArray[np.float64]:
         if spectrum is None:
             return np.zeros(WATERFALL_ROWS)
-        period = 360 if self._wraps else None
-        share = np.interp(self.rows_deg, spectrum.azimuth_deg, spectrum.spatial, period=period)
+        share = np.interp(self.rows_deg, spectrum.azimuth_deg, spectrum.spatial, period=360)
         # Noise gives every direction the same share, so only the excess is bright.
         excess = share - share.min()
         peak = max(excess.max(), 1e-9)

@@ -13,7 +13,7 @@ from arraydoa.gui.plots import Plots, fix_view, scale_axes
 from arraydoa.ndarrays import Reals
 from arraydoa.outputs.views.monitor import MOST_RECORDS_SHOWN
 
-_RANGE_DB = 60.0
+_LEAST_RANGE_DB, _MOST_RANGE_DB = 20.0, 60.0
 
 
 class Spectrogram(Plots):
@@ -28,8 +28,9 @@ class Spectrogram(Plots):
         self.plot.hideAxis("bottom")
         self.plot.setYRange(*span_hz, padding=0.09)
         marks_hz = np.linspace(*span_hz, 3)
-        labels = [(mark, pg.siFormat(mark, precision=3, suffix="Hz")) for mark in marks_hz]
+        labels = [(mark, pg.siFormat(mark, precision=3, space=False)) for mark in marks_hz]
         self.plot.getAxis("left").setTicks([labels])
+        self.plot.setLabel("left", "Hz", color=theme.MUTED)
         self.image = pg.ImageItem(axisOrder="col-major")
         self.image.setColorMap(pg.colormap.get("magma"))
         self.band = pg.LinearRegionItem(
@@ -66,7 +67,8 @@ class Spectrogram(Plots):
         self.image.setVisible(bool(shown))
         if shown:
             times_s, levels_db = map(np.array, zip(*shown, strict=True))
-            brightness = 1 + (levels_db - levels_db.max()) / _RANGE_DB
+            floor_db = max(np.percentile(levels_db[::4], 10), levels_db.max() - _MOST_RANGE_DB)
+            brightness = (levels_db - floor_db) / max(levels_db.max() - floor_db, _LEAST_RANGE_DB)
             image, first_s = self._history.in_columns(times_s, brightness)
             low, high = self._span_hz
             self.image.setImage(image, levels=(0, 1))

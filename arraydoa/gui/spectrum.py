@@ -6,7 +6,7 @@ import pyqtgraph as pg
 from arraydoa.gui import theme
 from arraydoa.gui.history import History
 from arraydoa.gui.plots import prepare_plot, scale_axes
-from arraydoa.outputs.views.marks import BRIGHT_COLOURS, colour_index
+from arraydoa.outputs.views.marks import BRIGHT_COLOURS, colour_index, curves_in_view
 from arraydoa.records import Record, Source, Spectrum
 
 _SAME_SOURCE_DEG = 10.0
@@ -50,14 +50,16 @@ class SpectrumPlot:
         spectrum = latest.record.spectrum if latest else None
         if latest is None or spectrum is None:
             return
+        spectrum = curves_in_view(spectrum, self._history.view_deg)
         self.beam.setData(spectrum.spatial, spectrum.azimuth_deg)
         self.has_curve = bool(spectrum.sparse.all())
         if self.has_curve:  # of power
             self.curve.setData(np.sqrt(spectrum.sparse), spectrum.azimuth_deg)
         if sparse := beside if self.has_curve else spectrum:
             used = sparse.sparse > 0
+            azimuth_deg = self._history.in_view(sparse.azimuth_deg[used])
             bars = np.column_stack([np.zeros(used.sum()), sparse.sparse[used]]).ravel()
-            self.cells.setData(bars, np.repeat(sparse.azimuth_deg[used], 2), connect="pairs")
+            self.cells.setData(bars, np.repeat(azimuth_deg, 2), connect="pairs")
         found = latest.record.detections
         power_db = np.array([source.power_db for source in found])
         self.peaks.setData(

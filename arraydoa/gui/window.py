@@ -20,6 +20,7 @@ from arraydoa.gui.panels import Panels
 from arraydoa.outputs.files.recorder import SUFFIXES
 from arraydoa.outputs.files.safety import replacing
 from arraydoa.outputs.views.ledger import Truth
+from arraydoa.outputs.views.sky import azimuths_shown
 from arraydoa.outputs.views.sound import SoundSpectra
 from arraydoa.pipeline.live.playback import Playback
 from arraydoa.pipeline.live.run import LiveRun
@@ -39,7 +40,7 @@ class Window(QMainWindow):
     def __init__(self, session: Session, truth: Truth | None = None) -> None:
         super().__init__()
         self.session = session
-        view_deg = session.setup.array.field_of_view_deg
+        view_deg = azimuths_shown(session.setup.array)
         self.history = History(
             view_deg,
             session.history_s,

@@ -10,7 +10,7 @@ import arraydoa
 from arraydoa.config.setup import Setup
 from arraydoa.outputs.views.history import History
 from arraydoa.outputs.views.plot import draw, save_plot
-from arraydoa.outputs.views.sky import Camera, sky_of
+from arraydoa.outputs.views.sky import Camera, azimuths_shown, sky_of
 from arraydoa.outputs.views.table import format_result, source_lines
 from arraydoa.records import Spectrum, Summary
 
@@ -110,7 +110,9 @@ def test_elevations_are_drawn_on_a_map_that_follows_the_array():
 @pytest.mark.parametrize(("view_deg", "ahead_deg"), [(None, 90), ((180, 360), 270)])
 def test_behind_an_upright_board_left_is_left_and_up_is_up(view_deg, ahead_deg):
     upright = [[x, 0, z] for x, z in SQUARE]
-    camera = sky_of(arraydoa.SpatialArray(positions_m=upright, field_of_view_deg=view_deg))
+    board = arraydoa.SpatialArray(positions_m=upright, field_of_view_deg=view_deg)
+    camera = sky_of(board)
     assert isinstance(camera, Camera)
+    assert azimuths_shown(board) == (ahead_deg - 90, ahead_deg + 90)
     points = camera.project(ahead_deg + np.array([0, 40, 0]), [0, 0, 25])
     np.testing.assert_allclose(points.T, [[0, 0], [-40, 0], [0, 25]], atol=1e-5)

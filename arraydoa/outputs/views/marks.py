@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.geometry.directions import Span
 from arraydoa.ndarrays import Reals
-from arraydoa.records import Source
+from arraydoa.records import Source, Spectrum
 
 # For dark backgrounds. Neighbours differ for colour-blind eyes too.
 BRIGHT_COLOURS = (
@@ -34,6 +34,15 @@ def in_view(azimuth_deg: ArrayLike, view_deg: Span) -> Reals:
     """The same directions, by whole turns as near to the field of view as they come."""
     start_deg = sum(view_deg) / 2 - 180
     return (np.asarray(azimuth_deg, float) - start_deg) % 360 + start_deg
+
+
+def curves_in_view(spectrum: Spectrum, view_deg: Span) -> Spectrum:
+    """Turned to rise through a view that is narrower than the spectrum's own."""
+    if view_deg[1] - view_deg[0] == 360:
+        return spectrum
+    azimuth_deg = in_view(spectrum.azimuth_deg, view_deg)
+    order = azimuth_deg.argsort()
+    return Spectrum(azimuth_deg[order], spectrum.sparse[order], spectrum.spatial[order])
 
 
 def details(source: Source) -> list[str]:

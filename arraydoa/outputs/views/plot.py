@@ -19,8 +19,8 @@ from arraydoa.geometry.directions import Z_95, Span
 from arraydoa.outputs.formats import Fields, to_json
 from arraydoa.outputs.views.fonts import typeset
 from arraydoa.outputs.views.history import History
-from arraydoa.outputs.views.marks import colour_index, details, identity, in_view
-from arraydoa.outputs.views.sky import Camera, Map, sky_of
+from arraydoa.outputs.views.marks import colour_index, curves_in_view, details, identity, in_view
+from arraydoa.outputs.views.sky import Camera, Map, azimuths_shown, sky_of
 from arraydoa.outputs.views.table import MAX_TRACKS_SHOWN, decimals_for, describe_input
 from arraydoa.records import Source, Spectrum, Summary
 
@@ -59,7 +59,7 @@ class Contents:
     @property
     def view_deg(self) -> Span:
         if self.array is not None:
-            return self.array.field_of_view_deg
+            return azimuths_shown(self.array)
         spectrum = self.summary.spectrum
         return (0, 360) if spectrum is None else tuple(spectrum.azimuth_deg[[0, -1]])
 
@@ -227,7 +227,7 @@ def _draw_spectrum(axes: Axes, contents: Contents, *, upright: bool) -> None:
     """With `upright`, azimuth runs up the side."""
     summary, view = contents.summary, contents.view_deg
     if summary.spectrum is not None:
-        _draw_curves(axes, summary.spectrum, contents.method, upright=upright)
+        _draw_curves(axes, curves_in_view(summary.spectrum, view), contents.method, upright=upright)
     for index, source in enumerate(summary.sources):
         azimuth_deg = _in_view(source, view)
         point = (_MARK_LEVEL, azimuth_deg) if upright else (azimuth_deg, _MARK_LEVEL)

@@ -146,6 +146,14 @@ def sky_of(array: SensorArray) -> Map | None:
     return Map(geometry.view_deg, (low, high))
 
 
+def azimuths_shown(array: SensorArray) -> Span:
+    """The field of view, less the back of an upright board, where no source is ever reported."""
+    sky, (low, high) = sky_of(array), array.field_of_view_deg
+    if isinstance(sky, Camera) and sky.facing_deg[1] == 0 and high - low == 360:
+        return sky.facing_deg[0] - 90, sky.facing_deg[0] + 90
+    return low, high
+
+
 def _multiples(span: Span, most_steps: int) -> range:
     low, high = span
     step = next(step for step in (1, 5, 10, 15, 30, 45, 60) if (high - low) / step <= most_steps)

@@ -17,7 +17,7 @@ from arraydoa.outputs.views.marks import (
     in_view,
     sensors_from_above,
 )
-from arraydoa.outputs.views.sky import sky_of
+from arraydoa.outputs.views.sky import azimuths_shown, sky_of
 from arraydoa.records import Record, Source
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Feed:
     def __init__(self, session: "Session") -> None:
         self._session, self._monitor = session, session.monitor.branch()
         self._array = session.setup.array
-        self._sky = sky_of(self._array)
+        self._sky, self._view_deg = sky_of(self._array), azimuths_shown(self._array)
         self._recent: deque[Fields] = deque(maxlen=round(session.history_s / session.block_s))
 
     def greeting(self, path: str) -> bytes:
@@ -64,7 +64,7 @@ class Feed:
         session, info = self._session, self._session.info
         layout: Fields = {
             "title": session.title,
-            "view": self._array.field_of_view_deg,
+            "view": self._view_deg,
             "span": session.history_s,
             "block": session.block_s,
             "timeUnit": "s" if info.rate_hz else "snapshots",
@@ -91,7 +91,7 @@ class Feed:
             "label": identity(source),
             "colour": BRIGHT_COLOURS[colour_index(source)],
             "azimuth": _numbers(source.azimuth_deg),
-            "inView": _numbers(in_view(source.azimuth_deg, self._array.field_of_view_deg)),
+            "inView": _numbers(in_view(source.azimuth_deg, self._view_deg)),
             "reach": _numbers(np.fmin(Z_95 * source.std_deg, 180)),
             "held": bool(source.held),
             "details": ["ambiguous"] * bool(source.ambiguous) + details(source),
