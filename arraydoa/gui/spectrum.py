@@ -6,7 +6,7 @@ import pyqtgraph as pg
 from arraydoa.gui import theme
 from arraydoa.gui.history import History
 from arraydoa.gui.plots import prepare_plot, scale_axes
-from arraydoa.outputs.views.marks import BRIGHT_COLOURS, colour_index, curves_in_view
+from arraydoa.outputs.views.marks import BRIGHT_COLOURS, colour_index, curves_in_view, is_sparse
 from arraydoa.records import Record, Source, Spectrum
 
 _SAME_SOURCE_DEG = 10.0
@@ -52,7 +52,7 @@ class SpectrumPlot:
             return
         spectrum = curves_in_view(spectrum, self._history.view_deg)
         self.beam.setData(spectrum.spatial, spectrum.azimuth_deg)
-        self.has_curve = bool(spectrum.sparse.all())
+        self.has_curve = not is_sparse(spectrum)
         if self.has_curve:  # of power
             self.curve.setData(np.sqrt(spectrum.sparse), spectrum.azimuth_deg)
         if sparse := beside if self.has_curve else spectrum:

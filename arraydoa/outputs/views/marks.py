@@ -45,6 +45,11 @@ def curves_in_view(spectrum: Spectrum, view_deg: Span) -> Spectrum:
     return Spectrum(azimuth_deg[order], spectrum.sparse[order], spectrum.spatial[order])
 
 
+def is_sparse(spectrum: Spectrum) -> bool:
+    """Whether the method's own spectrum is drawn as bars, or else as a curve."""
+    return bool(np.mean(spectrum.sparse > 0) < 0.75)
+
+
 def details(source: Source) -> list[str]:
     """What is known beyond the azimuth."""
     phrases = (

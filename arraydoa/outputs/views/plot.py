@@ -19,7 +19,14 @@ from arraydoa.geometry.directions import Z_95, Span
 from arraydoa.outputs.formats import Fields, to_json
 from arraydoa.outputs.views.fonts import typeset
 from arraydoa.outputs.views.history import History
-from arraydoa.outputs.views.marks import colour_index, curves_in_view, details, identity, in_view
+from arraydoa.outputs.views.marks import (
+    colour_index,
+    curves_in_view,
+    details,
+    identity,
+    in_view,
+    is_sparse,
+)
 from arraydoa.outputs.views.sky import Camera, Map, azimuths_shown, sky_of
 from arraydoa.outputs.views.table import MAX_TRACKS_SHOWN, decimals_for, describe_input
 from arraydoa.records import Source, Spectrum, Summary
@@ -101,14 +108,20 @@ def fill(figure: Figure, contents: Contents) -> Figure:
             source.elevation_deg is None for _, source in contents.heard
         ):
             sky = None
-        figure.set_size_inches(11, 8.4 if sky else 5.4)
-        rows = figure.add_gridspec(2 if sky else 1)
+        heights_in = [5.4] if sky is None else [4.4, _sky_height_in(sky)]
+        figure.set_size_inches(11, sum(heights_in))
+        rows = figure.add_gridspec(len(heights_in), height_ratios=heights_in)
         # A single block has no course in time, so its spectrum gets the whole width.
         (_draw_course if len(contents.history.records) > 1 else _draw_block)(rows[0], contents)
         if sky:
             _draw_sky(figure.add_subplot(rows[1]), sky, contents)
         _add_legend(figure)
     return figure
+
+
+def _sky_height_in(sky: Map) -> float:
+    width_deg, height_deg = np.ptp(sky.bounds, axis=1)
+    return min(0.8 + 8 * height_deg / width_deg, 4.2)
 
 
 def _draw_course(room: SubplotSpec, contents: Contents) -> None:
@@ -257,8 +270,8 @@ def _draw_curves(axes: Axes, spectrum: Spectrum, method: str | None, *, upright:
     grid_deg, sparse, spatial = spectrum.azimuth_deg, spectrum.sparse, spectrum.spatial
     fill = axes.fill_betweenx if upright else axes.fill_between
     fill(grid_deg, 0, spatial, color=_BEAM, linewidth=0, label="Steered beam")
-    used = sparse > 0
-    if not used.all():
+    if is_sparse(spectrum):
+        used = sparse > 0
         stems = axes.hlines if upright else axes.vlines
         stems(grid_deg[used], 0, sparse[used], color=_INK, linewidth=1.6, label="Sparse spectrum")
     else:
