@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from arraydoa.errors import ArraydoaError
+from arraydoa.cli.messages import say
+from arraydoa.errors import ArraydoaError, warn
 
 if TYPE_CHECKING:
     from arraydoa.config.scene import Scene
@@ -67,6 +68,8 @@ def command(
     inputs = [scene.path, *(Path(source.file) for source in scene.sources if source.file)]
     if config:
         file = read_setup_file(config)
+        if file.caveat:
+            warn(file.caveat)
         inputs.append(file.path)
         device_rate_hz = file.setup.device_rate_hz if scene.kind == "audio" else None
         scene = replace(scene, setup=file.setup, rate_hz=device_rate_hz or scene.rate_hz)
@@ -85,12 +88,14 @@ def command(
 def _to_standard_output(scene: "Scene", bits: int) -> None:
     from arraydoa.inputs.simulation.saving import raw_bytes
     from arraydoa.inputs.simulation.stream import SimulatedStream
+    from arraydoa.outputs.files.write_errors import STANDARD_OUTPUT, reporting_write_errors
 
     if sys.stdout.isatty():
         raise ArraydoaError("--out - writes raw samples; pipe them into a program, or name a file")
     for block in SimulatedStream(scene).blocks():
-        sys.stdout.buffer.write(raw_bytes(block.samples, bits))
-    sys.stdout.buffer.flush()
+        with reporting_write_errors(STANDARD_OUTPUT):
+            sys.stdout.buffer.write(raw_bytes(block.samples, bits))
+            sys.stdout.buffer.flush()
 
 
 def _to_file(scene: "Scene", out: Path, bits: int, inputs: list[Path]) -> None:
@@ -109,9 +114,7 @@ def _to_file(scene: "Scene", out: Path, bits: int, inputs: list[Path]) -> None:
         write_truth(truth_draft, scene)
     length = f"{scene.duration_s:g} s" if scene.kind == "audio" else f"{scene.frames} snapshots"
     rate = f" at {scene.rate_hz:.12g} Hz" if scene.rate_hz else ""
-    click.echo(
-        f"Wrote {out} ({length}, {stream.info.channels} channels{rate}) and {truth}", err=True
-    )
+    say(f"Wrote {out} ({length}, {stream.info.channels} channels{rate}) and {truth}")
 
 
 def _with_progress(blocks: Iterable["Block"], frames: int) -> Iterator["Block"]:
