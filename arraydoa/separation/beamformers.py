@@ -1,102 +1,181 @@
-"""Weights that pass each track's direction unchanged."""
+"""Weights that pass each voice."""
 
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.geometry.arrays import SensorArray
-from arraydoa.ndarrays import Complexes
+from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.separation.courses import Aim
 
 BEAMFORMERS = ("mvdr", "delay-and-sum")
 _MOST_MVDR_SENSORS = 128
 # Above this, sound holds little power and the plain beam is already narrow.
 _HIGHEST_ADAPTED_HZ = 8000.0
-_MEMORY_S = 2.0
-_SILENCE = 1e-200
-# Noise assumed beside the tracks, as shares of their power. The white part bounds how far the
-# weights can grow, and so the harm done by errors of direction, gain and position. The diffuse
-# part narrows the beam against reverberation, for a lone track too.
-_WHITE_SHARE = 0.005
-_DIFFUSE_SHARE = 0.01
+_MEMORY_S = 4.0
+_SILENCE = 1e-100
+# White noise assumed beside the rest, as a share of all the power. It bounds the weights, and with
+# the second, the harm that errors of direction and gain do to a voice taken for a plane wave.
+_LOADING, _PLANE_WAVE_LOADING = 1e-5, 1e-2
+# At this share of echoes, a voice's direction and its cells are trusted alike.
+_FEW_ECHOES = 0.2
+# While voices move or begin, the nulls are placed anew after this many frames.
+_FRAMES_PER_DESIGN = 3
+_ENTRIES_AT_ONCE = 2**17
 
 
 class Beamformer(Protocol):
-    def weights(self, spectra: Complexes, steering: dict[int, Complexes]) -> dict[int, Complexes]:
-        """Each track's w, shaped (bins, sensors) as its steering vectors are. Its output is w^H x.
+    def weights(
+        self, spectra: Complexes, aims: dict[int, Aim], frames: int
+    ) -> dict[int, Complexes]:
+        """Each voice's w, (bins, sensors, frames) for the first frames. Its output is w^H x.
 
         Args:
-            spectra: (bins, sensors, frames), the latest frames.
+            spectra: (bins, sensors, frames and those that follow). The next call starts with those.
         """
 
 
 def make_beamformer(
-    name: str, array: SensorArray, frequency_hz: NDArray[np.floating], step_s: float
+    name: str, array: SensorArray, frequency_hz: Reals, step_s: float
 ) -> Beamformer:
     if name == "delay-and-sum":
-        return DelayAndSum()
+        return DelayAndSum(array.audio_wavenumbers(frequency_hz))
     if name != "mvdr":
         raise ArraydoaError(f"there is no beamformer {name}; use {' or '.join(BEAMFORMERS)}")
     if array.sensors > _MOST_MVDR_SENSORS:
         raise ArraydoaError(
             f"mvdr takes at most {_MOST_MVDR_SENSORS} microphones; use delay-and-sum"
         )
-    return RobustMvdr(array, frequency_hz[frequency_hz <= _HIGHEST_ADAPTED_HZ], step_s)
+    return Mvdr(array, frequency_hz, step_s)
 
 
 class DelayAndSum:
-    def weights(self, spectra: Complexes, steering: dict[int, Complexes]) -> dict[int, Complexes]:
-        return {track: vectors / vectors.shape[1] for track, vectors in steering.items()}
+    def __init__(self, wavenumbers: Reals) -> None:
+        self._wavenumbers = wavenumbers
+
+    def weights(
+        self, spectra: Complexes, aims: dict[int, Aim], frames: int
+    ) -> dict[int, Complexes]:
+        even = np.full(frames, 1 / spectra.shape[1])
+        return {
+            voice: aim.steering(self._wavenumbers, slice(frames)) * even
+            for voice, aim in aims.items()
+            if aim.present[:frames].any()
+        }
 
 
-class RobustMvdr:
-    """Minimises the other tracks' sound, echoes included: w = R^-1 a / (a^H R^-1 a).
+class Mvdr:
+    """Passes a voice as the first microphone hears it, and minimises all else, echoes included.
 
-    With the whole input's covariance for R, the least error in `a` would cancel the wanted talker.
-    But talkers seldom share a time-frequency cell, so each cell goes to the track that fits it
-    best, and R is built from the other tracks' cells only.
+    S is the covariance of the cells that the voice owns and N that of the others. With u for that
+    microphone, w = G u / trace(G). G = N^-1 S is Souden's MVDR, which needs no steering vector, so
+    that an error of direction or gain cancels nothing; its square, used here, loses less level.
+    But cells that hold two voices blur S and N, so the fewer echoes a voice has, the more it is
+    taken for a plain wave instead.
     """
 
-    def __init__(
-        self, array: SensorArray, frequency_hz: NDArray[np.floating], step_s: float
-    ) -> None:
-        self._bins = slice(len(frequency_hz))
-        diffuse = np.sinc(
-            np.multiply.outer(array.audio_wavenumbers(frequency_hz), array.distances) / np.pi
-        )
-        self._noise = _DIFFUSE_SHARE * diffuse + _WHITE_SHARE * np.eye(array.sensors)
-        self._retention = float(np.exp(-step_s / _MEMORY_S))
-        # Each has its track's steering phases taken out, so that it turns with the track.
-        self._covariances: dict[int, Complexes] = {}
+    def __init__(self, array: SensorArray, frequency_hz: Reals, step_s: float) -> None:
+        from arraydoa.separation.ownership import Ownership
 
-    def weights(self, spectra: Complexes, steering: dict[int, Complexes]) -> dict[int, Complexes]:
-        weights = DelayAndSum().weights(spectra, steering)
-        steering = {track: vectors[self._bins, :, None] for track, vectors in steering.items()}
-        self._learn(spectra[self._bins], steering)
-        sensors = spectra.shape[1]
-        powers = {
-            track: np.einsum("fmm->f", covariance).real[:, None, None] / sensors
-            for track, covariance in self._covariances.items()
+        wavenumbers = array.audio_wavenumbers(frequency_hz)
+        self._plain = DelayAndSum(wavenumbers)
+        self._wavenumbers = wavenumbers[frequency_hz <= _HIGHEST_ADAPTED_HZ]
+        self._retention = float(np.exp(-step_s / _MEMORY_S))
+        self._ownership = Ownership(array, self._wavenumbers, self._retention)
+        # Of the frames left behind, without the voice's steering phases. None is the background.
+        self._sums: dict[int | None, Complexes] = {}
+
+    def weights(
+        self, spectra: Complexes, aims: dict[int, Aim], frames: int
+    ) -> dict[int, Complexes]:
+        weights = self._plain.weights(spectra, aims, frames)
+        spectra = spectra[: len(self._wavenumbers)]
+        bins, sensors, length = spectra.shape
+        shares = self._ownership.shares(spectra, aims, frames)
+        if aims.keys() - self._sums.keys():
+            self._sums.clear()
+        self._sums = {
+            voice: self._sums[voice]
+            if voice in self._sums
+            else np.zeros((bins, sensors, sensors), complex)
+            for voice in (*aims, None)
         }
-        total = sum(powers.values()) + _SILENCE
-        # Adding the power to every entry adds a plane wave: a null exactly where the track is now.
-        fields = {
-            track: (self._covariances[track] + powers[track]) / total * (a * a.conj().mT)
-            for track, a in steering.items()
+        plainness = {
+            voice: 1 / (1 + (self._ownership.echo_share(voice) / _FEW_ECHOES) ** 4)
+            for voice in aims
         }
-        everything = sum(fields.values()) + self._noise
-        for track, a in steering.items():
-            unscaled = np.linalg.solve(everything - fields[track], a)
-            weights[track][self._bins] = (unscaled / (a.conj().mT @ unscaled))[..., 0]
+        designs = _designs(list(aims.values()), frames) if weights else []
+        width = max(_ENTRIES_AT_ONCE // (sensors * max(sensors, length)), 1)
+        for first in range(0, bins, width):
+            band = slice(first, min(first + width, bins))
+            covariances = self._learn(spectra, shares, aims, band, frames)
+            for span in designs:
+                present = {voice: aim for voice, aim in aims.items() if aim.present[span].any()}
+                others = self._others(covariances, present, plainness, band, span)
+                for voice in present:
+                    turned = _souden(
+                        covariances[voice], others[voice], aims[voice].gains, plainness[voice]
+                    )
+                    weights[voice][band, :, span] *= sensors * turned
         return weights
 
-    def _learn(self, spectra: Complexes, steering: dict[int, Complexes]) -> None:
-        aligned = {track: a.conj() * spectra for track, a in steering.items()}
-        owner = np.abs([cells.sum(axis=1, keepdims=True) for cells in aligned.values()]).argmax(
-            axis=0
-        )
-        earlier, self._covariances = self._covariances, {}
-        for index, (track, cells) in enumerate(aligned.items()):
-            latest = ((owner == index) * cells) @ cells.conj().mT
-            self._covariances[track] = latest + self._retention * earlier.get(track, 0.0)
+    def _learn(
+        self, spectra: Complexes, shares: Reals, aims: dict[int, Aim], band: slice, leaving: int
+    ) -> dict[int | None, Complexes]:
+        covariances, wavenumbers = {}, self._wavenumbers[band]
+        for share, (voice, sums) in zip(shares, self._sums.items(), strict=True):
+            cells = spectra[band] * np.sqrt(share[band, None])
+            if voice is not None:
+                cells *= aims[voice].steering(wavenumbers).conj()
+            left, ahead = cells[..., :leaving], cells[..., leaving:]
+            sums[band] += left @ left.conj().mT
+            covariances[voice] = sums[band] + ahead @ ahead.conj().mT
+            sums[band] *= self._retention
+        return covariances
+
+    def _others(
+        self,
+        covariances: dict[int | None, Complexes],
+        aims: dict[int, Aim],
+        plainness: dict[int, float],
+        band: slice,
+        span: slice,
+    ) -> dict[int, Complexes]:
+        """N for each voice, without that voice's steering phases."""
+        middle = (span.start + span.stop) // 2
+        power = sum(map(_power, covariances.values()), np.zeros(1))
+        turns, fields = {}, {}
+        for voice, aim in aims.items():
+            steering = aim.steering(self._wavenumbers[band], slice(middle, middle + 1))
+            turns[voice] = steering * steering.conj().mT
+            # The wave itself puts a null exactly where the voice is now.
+            wave = power * np.outer(aim.gains, aim.gains)
+            fields[voice] = covariances[voice] + plainness[voice] * wave
+        everything = sum((fields[voice] * turns[voice] for voice in aims), covariances[None])
+        return {voice: everything * turns[voice].conj() - fields[voice] for voice in aims}
+
+
+def _souden(own: Complexes, others: Complexes, gains: Reals, plainness: float) -> Complexes:
+    """The weights, (bins, sensors, 1), in the view where the voice's wave is its real `gains`."""
+    power, total = _power(own), _power(own) + _power(others) + _SILENCE
+    loading = total * (_LOADING + plainness * _PLANE_WAVE_LOADING)
+    # Where the voice owns nothing, too, it is taken for a plane wave.
+    own = (1 - plainness) * own + (plainness * power + _LOADING * total) * np.outer(gains, gains)
+    ratio = np.linalg.solve(others + loading * np.eye(own.shape[1]), own)
+    ratio = ratio @ ratio
+    return ratio[..., :1] / (gains[0] * len(gains) * _power(ratio))
+
+
+def _designs(aims: list[Aim], frames: int) -> list[slice]:
+    """The spans of frames that can share their nulls."""
+    steady = all(
+        not np.diff(aim.present[:frames]).any() and not np.diff(aim.leads_m[:, :frames]).any()
+        for aim in aims
+    )
+    step = frames if steady else _FRAMES_PER_DESIGN
+    return [slice(start, min(start + step, frames)) for start in range(0, frames, step)]
+
+
+def _power(matrices: Complexes) -> Reals:
+    return np.einsum("fmm->f", matrices).real[:, None, None] / matrices.shape[1]

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,27 +11,37 @@ from numpy.typing import ArrayLike, NDArray
 
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError
+from arraydoa.frontend.calibration import Aligner
 from arraydoa.geometry.arrays import SensorArray
+from arraydoa.ndarrays import Complexes
 from arraydoa.records import Record
 from arraydoa.separation.beamformers import make_beamformer
+from arraydoa.separation.courses import Courses
 
-# Frames of 64 ms resolve a voice's harmonics, so that two voices seldom share a cell.
+GROUPINGS = ("track", "place")
+FILE_LOOK_AHEAD_S = 3.0
+# Frames of 128 ms hold a room's stronger echoes, and resolve a voice's harmonics.
 _HOP_S = 0.032
+_HOPS_PER_FRAME = 4
 # A phase shift delays a frame only round in a circle, so it must far outlast the array's delays.
 _CROSSINGS_PER_HOP = 4
 # Bounds the memory that this takes.
-_LONGEST_STRETCHED_HOP = 4096
-_HOPS_PER_STEP = 3
+_LONGEST_STRETCHED_HOP = 2048
+# A frame is seen in this many windows before its sound is given.
+_STEPS_PER_WINDOW = 4
 # A source has sounded for longer than `confirm_s` when it gets its track, as speech has gaps.
 _EARLY_START_S = 0.4
 _LONGEST_WAIT_S = 10.0
+# Spectra are kept in single precision.
+_LARGEST_SAMPLE = 1e30
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class TrackSound:
-    """A stretch of one track's sound, as it would be at the array's centre.
+    """A stretch of one track's sound, timed for the array's centre.
 
     Attributes:
+        track: Its number, or that of its place if the separator goes by place.
         start_frame: Where it lies in the input.
     """
 
@@ -48,32 +58,49 @@ class Separator:
 
     Args:
         beamformer: "mvdr" suppresses the other tracks; "delay-and-sum" only favours its own.
+        by: "track", or "place" to join the tracks of a talker who returns.
+        look_ahead_s: A further delay, in which "mvdr" learns from the sound that follows.
     """
 
     def __init__(
-        self, setup: Setup | SensorArray, *, rate_hz: float, beamformer: str = "mvdr"
+        self,
+        setup: Setup | SensorArray,
+        *,
+        rate_hz: float,
+        beamformer: str = "mvdr",
+        by: str = "track",
+        look_ahead_s: float = 0.0,
     ) -> None:
         if not isinstance(setup, Setup | SensorArray):
             raise ArraydoaError("separation takes an array or a set-up; read YAML with load_setup")
         self._setup = setup = setup if isinstance(setup, Setup) else Setup(setup)
         if not 1000 <= rate_hz < math.inf:
             raise ArraydoaError(f"rate_hz must be that of audio, 1000 or more, not {rate_hz}")
-        self._rate_hz = rate_hz
-        self._hop = hop = _hop_frames(setup.array, rate_hz)
-        self._step = _HOPS_PER_STEP * hop
-        self._window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
-        frequency_hz = np.fft.rfftfreq(2 * hop, 1 / rate_hz)
-        self._wavenumbers = setup.array.audio_wavenumbers(frequency_hz)
-        errors = setup.calibration
-        self._correction = 1 / errors.response(frequency_hz)[..., None] if errors else 1.0
-        self._beamformer = make_beamformer(
-            beamformer, setup.array, frequency_hz, self._step / rate_hz
-        )
+        if by not in GROUPINGS:
+            raise ArraydoaError(f"by must be {' or '.join(GROUPINGS)}, not {by!r}")
+        if not 0 <= look_ahead_s <= _LONGEST_WAIT_S:
+            raise ArraydoaError(
+                f"look_ahead_s must be from 0 to {_LONGEST_WAIT_S:g}, not {look_ahead_s}"
+            )
+        self._rate_hz, self._by_place = rate_hz, by == "place"
         confirm_s = min(setup.tracking.confirm_s, _LONGEST_WAIT_S)
-        self.delay_s = max(confirm_s, setup.analysis.block_s) + _EARLY_START_S
-
+        early_s = max(confirm_s, setup.analysis.block_s) + _EARLY_START_S
+        self.delay_s = early_s + look_ahead_s
+        self._hop = hop = _hop_frames(setup.array, rate_hz)
+        size = _HOPS_PER_FRAME * hop
+        self._overlap = size - hop
+        self._window_hops = math.ceil(self.delay_s * rate_hz / hop)
+        self._step_hops = math.ceil(self._window_hops / _STEPS_PER_WINDOW)
+        self._taper = np.sin(np.pi * (np.arange(size) + 0.5) / size)
+        self._taper /= np.sqrt(np.sum(self._taper**2) / hop)
+        frequency_hz = np.arange(size // 2 + 1) * (rate_hz / size)
+        self._aligner = Aligner(setup.calibration, rate_hz)
+        errors = self._aligner.rest
+        self._correction = 1 / errors.response(frequency_hz)[..., None] if errors else 1.0
+        step_s = self._step_hops * hop / rate_hz
+        self._beamformer = make_beamformer(beamformer, setup.array, frequency_hz, step_s)
+        self._courses = Courses(setup.array, setup.analysis.block_s, early_s, look_ahead_s)
         self._records: deque[Record] = deque()
-        self._tails: dict[int, NDArray[np.float64]] = {}
         self._restart(0)
 
     def push(
@@ -94,8 +121,8 @@ class Separator:
             sensed /= 2 ** (8 * samples.dtype.itemsize - 1)
         if samples.dtype.kind == "u":
             sensed -= 1  # unsigned audio, such as 8-bit WAV, rests at the middle of its range
-        sensed[~np.isfinite(sensed)] = 0
-        self._pending.append(sensed)
+        sensed[~(np.abs(sensed) < _LARGEST_SAMPLE)] = 0
+        self._pending.append(self._aligner.push(sensed))
         self.frames += len(sensed)
         self._records.extend(records)
         while self._is_ready():
@@ -105,7 +132,8 @@ class Separator:
     def finish(self, records: Sequence[Record] = ()) -> list[TrackSound]:
         """Take the pipeline's last records, and give all the sound that is still held back."""
         self._records.extend(records)
-        self._pending.append(np.zeros((self._step + self._hop, self._setup.array.sensors)))
+        padding = _HOPS_PER_FRAME * self._hop + abs(self._aligner.latency_frames)
+        self._pending.append(self._aligner.push(np.zeros((padding, self._setup.array.sensors))))
         sounds = []
         while self._position < self.frames:
             sounds += self._take_step()
@@ -113,62 +141,70 @@ class Separator:
         return sounds
 
     def _restart(self, frame: int) -> None:
+        sensors = self._setup.array.sensors
         self.frames = self._first_frame = frame
-        self._position = frame - self._hop
-        self._pending = [np.zeros((self._hop, self._setup.array.sensors))]
-        self._tails = {}
+        self._aligner.forget()
+        # Where the first frame of `_spectra` begins; `_pending` begins with the next that it lacks.
+        self._position = frame - self._overlap - self._aligner.latency_frames
+        self._pending = [np.zeros((self._overlap, sensors))]
+        self._spectra = np.zeros((len(self._taper) // 2 + 1, sensors, 0), np.complex64)
+        self._tails: dict[int, NDArray[np.float64]] = {}
 
     @property
-    def _middle_s(self) -> float:
-        return (self._position + (self._step + self._hop) / 2) / self._rate_hz
+    def _window_end(self) -> int:
+        return self._position + self._window_hops * self._hop + self._overlap
 
     def _is_ready(self) -> bool:
-        sampled = self._position + self._step + self._hop <= self.frames
-        known_s = self._records[-1].time_s if self._records else -math.inf
-        return sampled and known_s >= self._middle_s + self.delay_s
+        sampled = self._window_end + self._aligner.latency_frames <= self.frames
+        known_s = self._records[-1].time_s if self._records else self._courses.known_s
+        return sampled and known_s >= self._window_end / self._rate_hz
 
     def _take_step(self) -> list[TrackSound]:
-        """Frames overlap by half under a smooth window, which fades old weights into new ones."""
-        hop, step = self._hop, self._step
-        pending = self._pending[0] if len(self._pending) == 1 else np.concatenate(self._pending)
-        frames = sliding_window_view(pending[: step + hop], 2 * hop, axis=0)[::hop]
-        spectra = np.fft.rfft(frames * self._window).T * self._correction
-        steering = {
-            track: self._setup.array.steering(azimuth_deg, self._wavenumbers)[..., 0]
-            for track, azimuth_deg in self._directions().items()
-        }
-        outputs = {track: np.append(tail, np.zeros(step)) for track, tail in self._tails.items()}
-        weights = self._beamformer.weights(spectra, steering) if steering else {}
-        for track, vectors in weights.items():
-            pieces = np.fft.irfft(np.einsum("fm,fmt->tf", vectors.conj(), spectra)) * self._window
-            output = outputs.setdefault(track, np.zeros(step + hop))
-            output[:step] += pieces[:, :hop].ravel()
-            output[hop:] += pieces[:, hop:].ravel()
-        self._tails = {track: outputs[track][step:] for track in weights}
+        """Frames overlap under a smooth taper, which fades old weights into new ones."""
+        while self._records and self._courses.known_s < self._window_end / self._rate_hz:
+            self._courses.add(self._records.popleft())
+        spectra = self._fill_window()
+        hops = min(self._step_hops, spectra.shape[2])
+        length = hops * self._hop
+        outputs = {key: np.append(tail, np.zeros(length)) for key, tail in self._tails.items()}
+        for key, cells in self._beams(spectra, hops):
+            output = outputs.setdefault(key, np.zeros(length + self._overlap))
+            for index, piece in enumerate(np.fft.irfft(cells.T) * self._taper):
+                output[index * self._hop :][: len(piece)] += piece
+        self._tails = {key: out[length:] for key, out in outputs.items() if out[length:].any()}
 
         start = max(self._position, self._first_frame)
-        inside = slice(start - self._position, min(step, self.frames - self._position))
-        self._pending, self._position = [pending[step:]], self._position + step
+        inside = slice(start - self._position, min(length, self.frames - self._position))
+        self._spectra, self._position = spectra[..., hops:], self._position + length
         return [
-            TrackSound(track, start, output[inside].astype(np.float32))
-            for track, output in outputs.items()
+            TrackSound(key, start, output[inside].astype(np.float32))
+            for key, output in outputs.items()
+            if inside.start < inside.stop
         ]
 
-    def _directions(self) -> dict[int, float]:
-        """Where each track is in the middle of this step, or where it will first be seen."""
-        records, now_s = self._records, self._middle_s
-        described_s = now_s + self._setup.analysis.block_s / 2  # records are stamped at their end
-        while len(records) > 1 and records[1].time_s <= described_s:
-            records.popleft()
-        courses: dict[int, list[tuple[float, float]]] = {}
-        for record in records:
-            if record.time_s > now_s + self.delay_s and record is not records[0]:
-                break
-            for source in record.sources:
-                courses.setdefault(source.track or 0, []).append(
-                    (record.time_s, source.azimuth_deg)
-                )
-        return {track: _between(course[:2], described_s) for track, course in courses.items()}
+    def _fill_window(self) -> Complexes:
+        """(bins, sensors, frames); shorter only at the end of the input."""
+        pending = self._pending[0] if len(self._pending) == 1 else np.concatenate(self._pending)
+        wanted = self._window_hops - self._spectra.shape[2]
+        count = min(wanted, (len(pending) - self._overlap) // self._hop)
+        self._pending = [pending[count * self._hop :]]
+        if not count:
+            return self._spectra
+        frames = sliding_window_view(pending, len(self._taper), axis=0)[:: self._hop][:count]
+        latest = np.fft.rfft(frames * self._taper).T * self._correction
+        return np.concatenate([self._spectra, latest], axis=2, dtype=np.complex64)
+
+    def _beams(self, spectra: Complexes, hops: int) -> Iterator[tuple[int, Complexes]]:
+        """The first frames of each track or place, as (bins, frames)."""
+        middles = self._position + len(self._taper) / 2 + self._hop * np.arange(spectra.shape[2])
+        aims = self._courses.aims(middles / self._rate_hz)
+        weights = self._beamformer.weights(spectra, aims, hops) if aims else {}
+        for voice, vectors in weights.items():
+            cells = np.einsum("fmt,fmt->ft", vectors.conj(), spectra[..., :hops])
+            spans = {abs(voice): aims[voice].present} if self._by_place else aims[voice].tracks
+            for key, heard in spans.items():
+                if heard[:hops].any():
+                    yield key, cells * heard[:hops]
 
 
 def separate(
@@ -178,14 +214,18 @@ def separate(
     *,
     rate_hz: float,
     beamformer: str = "mvdr",
+    by: str = "track",
 ) -> dict[int, NDArray[np.float32]]:
     """The sound of each track in `records`, each as long as `samples` and aligned with them.
 
     Args:
         samples: (frames, input channels), the audio that gave the records.
         beamformer: "mvdr" or "delay-and-sum".
+        by: "track", or "place" for the sound of each place, by its number.
     """
-    separator = Separator(setup, rate_hz=rate_hz, beamformer=beamformer)
+    separator = Separator(
+        setup, rate_hz=rate_hz, beamformer=beamformer, by=by, look_ahead_s=FILE_LOOK_AHEAD_S
+    )
     tracks: dict[int, NDArray[np.float32]] = {}
     for sound in separator.push(samples, records) + separator.finish():
         if sound.track not in tracks:
@@ -198,9 +238,3 @@ def _hop_frames(array: SensorArray, rate_hz: float) -> int:
     crossing = array.aperture / array.sound_speed_m_s * rate_hz
     stretched = min(_CROSSINGS_PER_HOP * crossing, _LONGEST_STRETCHED_HOP)
     return 16 * round(max(_HOP_S * rate_hz, stretched) / 16)
-
-
-def _between(points: list[tuple[float, float]], time_s: float) -> float:
-    (early_s, early_deg), (late_s, late_deg) = points[0], points[-1]
-    turn_deg = (late_deg - early_deg + 180) % 360 - 180
-    return early_deg + float(np.interp(time_s, (early_s, late_s), (0, turn_deg)))

@@ -1,4 +1,4 @@
-"""One WAV file for each track, each as long as the input and aligned with it."""
+"""One WAV file for each track or place, each as long as the input and aligned with it."""
 
 import re
 from collections.abc import Sequence
@@ -11,12 +11,14 @@ from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.stream import Block, StreamInfo
 from arraydoa.outputs.files.recorder import wav_header
-from arraydoa.outputs.files.safety import prepare_to_write, replacing, reporting_write_errors
+from arraydoa.outputs.files.safety import drafting
+from arraydoa.outputs.files.write_errors import prepare_to_write, reporting_write_errors
 from arraydoa.records import Record
-from arraydoa.separation.separator import Separator, TrackSound
+from arraydoa.separation.separator import FILE_LOOK_AHEAD_S, Separator, TrackSound
 
-TRACK_FILES = "track_*.wav"
-_TRACK_NAME = re.compile(r"track_[1-9]\d*\.wav")
+TRACK_FILES = "[tp][rl]ac[ke]_*.wav"
+_TRACK_NAME = re.compile(r"(track|place)_[1-9]\d*\.wav")
+_MANY_FILES = 12
 _SAMPLE_BYTES = 4
 # The part of our header that says "mono, 32-bit float", at a place where few other programs put it.
 _SIGNATURE = slice(48, 60)
@@ -26,6 +28,7 @@ class TrackAudioWriter:
     """A listener that writes track_1.wav, track_2.wav, ... and removes those of an earlier run.
 
     Args:
+        by: "track", or "place" for place_1.wav and so on.
         live: Whether files grow in place, and are valid at any moment. Otherwise they appear only
             if the run succeeds. By default, true for a stream without a known end.
     """
@@ -38,12 +41,19 @@ class TrackAudioWriter:
         *,
         beamformer: str = "mvdr",
         live: bool | None = None,
+        by: str = "track",
     ) -> None:
         if info.kind != "audio" or info.rate_hz is None:
             raise ArraydoaError(f"only audio can be separated, and {info.name} holds snapshots")
-        self._separator = Separator(setup, rate_hz=info.rate_hz, beamformer=beamformer)
-        self._folder, self._rate_hz = Path(folder), round(info.rate_hz)
         self._live = info.frames is None if live is None else live
+        self._separator = Separator(
+            setup,
+            rate_hz=info.rate_hz,
+            beamformer=beamformer,
+            by=by,
+            look_ahead_s=0.0 if self._live else FILE_LOOK_AHEAD_S,
+        )
+        self._folder, self._rate_hz, self._by = Path(folder), round(info.rate_hz), by
         self._files: dict[int, Path] = {}
         self._drafts = ExitStack()
         prepare_to_write(self._path(1))
@@ -77,7 +87,7 @@ class TrackAudioWriter:
             self._write(self._separator.push(block.samples, records, start_frame=block.start_frame))
 
     def _path(self, track: int) -> Path:
-        return self._folder / f"track_{track}.wav"
+        return self._folder / f"{self._by}_{track}.wav"
 
     def _write(self, sounds: list[TrackSound]) -> None:
         for sound in sounds:
@@ -91,8 +101,13 @@ class TrackAudioWriter:
             self._remove_earlier()
             with reporting_write_errors(path):
                 path.write_bytes(b"")
-        self._files[track] = path if self._live else self._drafts.enter_context(replacing(path))
+        self._files[track] = path if self._live else self._drafts.enter_context(drafting(path))
         self._earlier.discard(path)
+        if len(self._files) == _MANY_FILES and self._by == "track":
+            warn(
+                f"{self._folder} has {_MANY_FILES} tracks so far, each as long as the input; "
+                "--separate-by place writes one file for each place instead"
+            )
 
     def _put(self, track: int, frame: int, data: bytes) -> None:
         """Silence is skipped over, so that on most file systems it takes neither time nor space.

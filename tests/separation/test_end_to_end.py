@@ -1,7 +1,5 @@
 """From mixtures, through the tracker, to separate talkers. `pytest -rP` shows the figures."""
 
-import csv
-
 import numpy as np
 import pytest
 import soundfile
@@ -12,10 +10,9 @@ from separation_measures import db, parts_in_beams
 
 import arraydoa
 from arraydoa.cli.main import cli
+from arraydoa.separation.separator import FILE_LOOK_AHEAD_S
 
 RATE_HZ = 16000
-# Positions in the measured room that are 30 to 48 degrees apart.
-MEASURED_PAIRS = [(1, 6), (7, 12), (2, 12), (5, 8), (9, 12), (7, 11)]
 
 
 def nearest_track(records, first_deg, speed_deg_s):
@@ -32,7 +29,12 @@ def suppression_db(parts, azimuths_deg, setup, rate_hz, beamformer, noise=0, spe
     """For each talker with a track: the fall of the other talker, and of its own sound."""
     records = arraydoa.analyze(sum(parts) + noise, setup, rate_hz=rate_hz).records
     beams = parts_in_beams(
-        [*parts, noise + 0 * parts[0]], records, setup, rate_hz=rate_hz, beamformer=beamformer
+        [*parts, noise + 0 * parts[0]],
+        records,
+        setup,
+        rate_hz=rate_hz,
+        beamformer=beamformer,
+        look_ahead_s=FILE_LOOK_AHEAD_S,
     )
     falls = []
     for own, other in [(0, 1), (1, 0)]:
@@ -122,26 +124,12 @@ def test_the_command_writes_each_talker_aligned_with_the_input(tmp_path):
         assert db(output - wanted) < db(wanted) - 15
 
 
-def test_gain_on_measured_mixtures(shared):
+def test_measured_mixtures_are_parted_as_well_as_by_auxiva_with_less_distortion(shared):
+    pytest.importorskip("pyroomacoustics")
+    pytest.importorskip("fast_bss_eval")
+    from studies import compare_separation
+
     folder = shared / "measured" / "room_ula8"
-    with (folder / "truth.csv").open() as file:
-        truth = {row["file"]: float(row["azimuth_deg"]) for row in csv.DictReader(file)}
-    setup, gains_db = arraydoa.load_setup(folder / "array.yaml"), {}
-    for beamformer in ("mvdr", "delay-and-sum"):
-        falls_db = []
-        for pair in MEASURED_PAIRS:
-            names = [f"spk{number:02}.wav" for number in pair]
-            parts = [soundfile.read(folder / name)[0] for name in names]
-            parts = [0.03 * part / part.std() for part in parts]
-            falls_db += list(
-                suppression_db(parts, [truth[n] for n in names], setup, 8000, beamformer)
-            )
-        other_db, own_db = np.transpose(falls_db)
-        gains_db[beamformer] = gains = other_db - own_db
-        print(
-            f"{beamformer}: {len(gains)} tracks; other talker falls by {other_db.mean():.1f} dB, "
-            f"own by {own_db.mean():.1f}; "
-            f"gain {gains.mean():.1f} ({gains.min():.1f} to {gains.max():.1f})"
-        )
-    assert len(gains_db["mvdr"]) >= len(MEASURED_PAIRS)
-    assert gains_db["mvdr"].mean() > gains_db["delay-and-sum"].mean() + 1 > 1
+    scores = compare_separation.compare(folder, frames_s=[0.256], live=False)
+    ours, auxiva = (scores[name].mean(axis=0) for name in scores)
+    assert (ours >= auxiva).all()

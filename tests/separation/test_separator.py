@@ -1,5 +1,6 @@
 """Beams and their files, steered by made-up records."""
 
+import gc
 import tracemalloc
 from dataclasses import replace
 
@@ -52,7 +53,7 @@ def test_mvdr_keeps_its_talker_despite_errors_of_direction_and_gain():
     records = records_of(lambda t: [72, 108], 2)
     beams = parts_in_beams(parts, records, streams[0].scene.setup, rate_hz=RATE_HZ)
     for own, other in [(0, 1), (1, 0)]:
-        assert db(beams[own][own + 1]) == pytest.approx(db(parts[own]), abs=1.5)
+        assert db(beams[own][own + 1]) == pytest.approx(db(parts[own][:, 0]), abs=1.5)
         assert db(beams[other][own + 1]) < db(parts[other]) - 15
 
 
@@ -109,6 +110,7 @@ def test_memory_stays_flat_as_tracks_come_and_go():
             for r in records_of(lambda t: [90], 1)
         ]
         separator.push(second, records)
+        gc.collect()  # empties the interpreter's free lists
         held_bytes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert max(held_bytes[-10:]) < max(held_bytes[:10]) + 50_000
@@ -159,6 +161,65 @@ def test_live_files_are_readable_within_a_second_and_whole_after_a_failure(tmp_p
     np.testing.assert_allclose(
         soundfile.read(tmp_path / "track_1.wav")[0], noise(3)[:, 0], atol=1e-6
     )
+
+
+def returning_talker(tracks):
+    """A track of 0.2 s in every second, all at one place."""
+    records = records_of(lambda t: [90] if t % 1 > 0.75 else [], tracks)
+    return [
+        replace(
+            r, sources=tuple(replace(s, track=int(r.time_s - 0.05) + 1, place=1) for s in r.sources)
+        )
+        for r in records
+    ]
+
+
+def test_a_place_has_one_file_and_piles_of_tracks_point_to_that(tmp_path):
+    samples, info = noise(12), StreamInfo("a", "audio", 2, RATE_HZ)
+    options = {"beamformer": "delay-and-sum", "live": False}
+    with (
+        pytest.warns(ArraydoaWarning, match="--separate-by place"),
+        TrackAudioWriter(tmp_path, PAIR, info, **options) as writer,
+    ):
+        writer.receive(Block(0, samples), returning_talker(12))
+    assert len(names(tmp_path)) == 12
+    with TrackAudioWriter(tmp_path, PAIR, info, by="place", **options) as writer:
+        writer.receive(Block(0, samples), returning_talker(12))
+    assert names(tmp_path) == ["place_1.wav"]
+    output = soundfile.read(tmp_path / "place_1.wav")[0]
+    np.testing.assert_allclose(output[:-4000], samples[:-4000, 0], atol=1e-6)
+
+
+def test_tracks_of_one_place_do_not_cancel_each_other():
+    samples = noise(3)
+    tracks = run(Separator(PAIR, rate_hz=RATE_HZ), samples, returning_talker(3))
+    np.testing.assert_allclose(tracks[2][19200:28800], samples[19200:28800, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "other", [{"elevation_deg": 45}, {"elevation_deg": -10, "distance_m": 0.3}], ids=str
+)
+def test_voices_at_one_azimuth_are_parted_by_elevation_or_distance(other):
+    cube = {"positions_m": (0.2 * np.indices((2, 2, 2)).reshape(3, -1).T).tolist()}
+    places = [{"azimuth_deg": 60, "elevation_deg": -10}, {"azimuth_deg": 60} | other]
+    streams = [simulated(place, array=cube, seed=n, rate_hz=8000) for n, place in enumerate(places)]
+    sources = tuple(replace(s.truth(1)[0], track=n) for n, s in enumerate(streams, 1))
+    records = [replace(r, sources=sources) for r in records_of(lambda t: [], 2)]
+    parts = [stream.read() for stream in streams]
+    beams = parts_in_beams(parts, records, streams[0].scene.setup, rate_hz=8000)
+    for own, rival in [(0, 1), (1, 0)]:
+        assert db(beams[own][own + 1]) == pytest.approx(db(parts[own]), abs=1.5)
+        assert db(beams[rival][own + 1]) < db(parts[rival]) - 15
+
+
+def test_channels_that_start_apart_are_aligned():
+    source, array = {"azimuth_deg": 90}, LINE | {"sensors": 2}
+    late = Calibration((0.0, 0.0), (0.0, 0.0), (-0.1, 0.20003))
+    stream = simulated(source, array=array, sensor_errors={"delay_s": late.delay_s})
+    separator = Separator(replace(PAIR, calibration=late), rate_hz=RATE_HZ)
+    output = run(separator, stream.read(), records_of(lambda t: [90], 2))[1][2000:-4000]
+    clean = simulated(source, array=array).read()[2000:-4000, 0]
+    assert db(output - clean) < db(clean) - 40
 
 
 def test_no_track_is_said_so(tmp_path):
