@@ -14,6 +14,7 @@ import click
 from arraydoa import __version__
 from arraydoa.cli.messages import say
 from arraydoa.errors import OUT_OF_MEMORY, ArraydoaError, is_out_of_memory
+from arraydoa.inputs.pipe_size import widen_standard_input
 from arraydoa.text import printable
 
 # Each is a module of this package with a click command named `command`, imported when it is used.
@@ -80,6 +81,8 @@ def cli() -> None:
 
 
 def main() -> None:
+    if "--stdin" in sys.argv:
+        widen_standard_input()  # A live pipe would overflow while the libraries load.
     # The matrices are small: BLAS threads would only spin, and starve capture and other jobs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Start-up makes many objects that live for ever. Searching them for garbage, over and over

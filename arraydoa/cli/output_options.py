@@ -13,6 +13,7 @@ from arraydoa.outputs.sockets import odas
 from arraydoa.outputs.sockets.links import Address
 from arraydoa.pipeline.output_request import OutputRequest
 from arraydoa.separation.beamformers import BEAMFORMERS
+from arraydoa.separation.separator import GROUPINGS
 
 output_option = functools.partial(click.option, cls=SectionOption, section="Outputs")
 
@@ -48,6 +49,13 @@ _OPTIONS = {
         type=click.Path(path_type=Path, file_okay=False),
         metavar="DIR",
         help="Write the sound of each track to a WAV file in this folder.",
+    ),
+    "separate_by": output_option(
+        "--separate-by",
+        type=click.Choice(GROUPINGS, case_sensitive=False),
+        default=OutputRequest.separate_by,
+        show_default=True,
+        help="One file for each track, or for each place, which joins a returning talker's tracks.",
     ),
     "beamformer": output_option(
         "--beamformer",

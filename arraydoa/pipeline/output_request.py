@@ -42,7 +42,7 @@ class OutputRequest:
     Attributes:
         out: A .jsonl or .csv file.
         jsonl: Whether records go to standard output.
-        separate: The folder for one audio file a track.
+        separate: The folder for one audio file a track, or a place if `separate_by` says so.
         name_the_file: Whether each JSON record says which input it is from.
     """
 
@@ -53,6 +53,7 @@ class OutputRequest:
     odas: tuple[Address, ...] = ()
     separate: Path | None = None
     beamformer: str = "mvdr"
+    separate_by: str = "track"
     name_the_file: bool = False
 
     @property
@@ -91,7 +92,12 @@ class OutputRequest:
             if self.separate is not None:
                 stack.enter_context(Claim(self.separate / TRACK_FILES, family=True))
                 writer = TrackAudioWriter(
-                    self.separate, setup, info, beamformer=self.beamformer, live=live
+                    self.separate,
+                    setup,
+                    info,
+                    beamformer=self.beamformer,
+                    by=self.separate_by,
+                    live=live,
                 )
                 listeners.append(stack.enter_context(writer))
             if self.jsonl:

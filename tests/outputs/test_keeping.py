@@ -179,3 +179,13 @@ def test_control_characters_in_names_reach_no_terminal_or_table():
     for text in said:
         assert r"a\x1b[31m\x07\x9b\u202eb" in text
         assert not set(text) & set("\x1b\x07\x9b\u202e")
+
+
+def test_separating_again_replaces_the_sound_and_clears_drafts():
+    write_recording(Path("in/a.wav"), 60, seconds=1)
+    for by in ("track", "track", "place"):
+        Path("sound/a").mkdir(parents=True, exist_ok=True)
+        Path("sound/a/.track_9.0123abcd.draft.wav").touch()
+        analyze("in", "--separate", "sound", "--separate-by", by, "--fresh")
+        assert all(path.match(f"{by}_1.wav") for path in Path("sound/a").iterdir())
+        assert by == "place" or Path("sound/a/track_1.wav").exists()

@@ -25,21 +25,22 @@ _STEM_CHARACTERS = 50
 class Claim:
     """The sole right to write `path`, until `release` or the end of a `with` block.
 
-    Drafts that a killed run left of it are removed. With `family`, a * in the name stands for
-    any text.
+    Drafts that a killed run left of it are removed. With `family`, the name is a glob
+    pattern, and its folder holds one such family.
     """
 
     def __init__(self, path: Path, *, family: bool = False) -> None:
         prepare_to_write(path)
         target, descriptor = Path(os.path.realpath(path)), None
-        lock = target.with_name(f".{_short_stem(target)}{target.suffix[:_STEM_CHARACTERS]}.lock")
-        lock = lock.with_name(lock.name.replace("*", "_"))
+        name = "arraydoa" if family else _short_stem(target) + target.suffix[:_STEM_CHARACTERS]
+        lock = target.with_name(f".{name}.lock")
         if not is_device(path):
             try:
                 descriptor = _lock(lock)
             except BlockingIOError:
                 raise ArraydoaError(
-                    f"another arraydoa run is writing {path}; stop it, or choose another name"
+                    f"another arraydoa run is writing {path.parent if family else path}; "
+                    "stop it, or choose another name"
                 ) from None
             except OSError:
                 pass  # A folder that takes no lock may still take the output.
@@ -72,7 +73,7 @@ def remove_drafts(paths: Iterable[Path], *, families: Iterable[Path] = ()) -> No
     # Listed once for each folder, since a batch may have a hundred thousand outputs in one.
     leftovers = {folder: _hidden_names(folder) for folder in {path.parent for path, _ in wanted}}
     for path, family in wanted:
-        start = f".{_short_stem(path).partition('*')[0]}"
+        start = "." if family else f".{_short_stem(path)}."
         if any(name.startswith(start) for name in leftovers[path.parent]):
             with suppress(ArraydoaError):
                 Claim(path, family=family).release()

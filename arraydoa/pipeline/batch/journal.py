@@ -97,9 +97,9 @@ class Journal:
 def _key(job: Job) -> str:
     wanted = job.outputs
     paths = (*job.paths, wanted.out, wanted.separate, job.plot)
-    beamformer = wanted.beamformer if wanted.separate else None
+    separation = (wanted.beamformer, wanted.separate_by) if wanted.separate else None
     return _digest(
-        [_code_digest(), job.name, beamformer, *(path and str(absolute(path)) for path in paths)]
+        [_code_digest(), job.name, separation, *(path and str(absolute(path)) for path in paths)]
     )
 
 
