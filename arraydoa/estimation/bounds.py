@@ -1,6 +1,6 @@
-"""Cramér-Rao bounds on azimuth, for far-field narrowband sources in white noise.
+"""Cramér-Rao bounds on azimuth and elevation, for far-field narrowband sources in white noise.
 
-With A the steering vectors, D their derivatives by azimuth, P the sources' covariance over the
+With A the steering vectors, D their derivatives by each angle, P the sources' covariance over the
 noise power, N the snapshots and H = D^H (I - A A^+) D, both bounds are
 
     (2 N Re(H * U^T))^-1
@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.geometry.arrays import SensorArray
+from arraydoa.geometry.directions import unit_vectors
 
 _ROUNDING = 1e-12
 
@@ -27,26 +28,32 @@ def deterministic_crb_deg(
     snapshots: float,
     snr_db: ArrayLike = 0.0,
     source_covariance: ArrayLike | None = None,
+    elevation_deg: ArrayLike | None = None,
 ) -> NDArray[np.float64]:
     """The least standard deviation of each azimuth, when the waveforms are unknown constants.
 
     Args:
-        array: Linear or planar.
+        array: Of any shape.
         azimuth_deg: (sources,), the true directions.
         snapshots: How many there are.
         snr_db: Per sensor, of a source of power 1: one value, or one for each source.
         source_covariance: (sources, sources), by default the identity. For given waveforms S,
             shaped (sources, snapshots) and taken at the array's centroid, it is S S^H / snapshots.
+        elevation_deg: The true elevations, which are then unknowns too. Without them the sources
+            are known to be level.
 
     Returns:
-        (sources,), in degrees. It is infinite at the end-fire of a line, and for sources that
-        the array cannot tell apart.
+        (sources,) in degrees, or with elevations (2, sources): for azimuth, then for elevation.
+        It is infinite for an angle that moves no phase, as at end-fire, and for sources that the
+        array cannot tell apart.
 
     >>> from arraydoa import ULA
     >>> deterministic_crb_deg(ULA(8, spacing_wavelengths=0.5), 90, snapshots=100).round(3)
     array([0.199])
     """
-    return _bound_deg(array, azimuth_deg, snapshots, snr_db, source_covariance, stochastic=False)
+    return _bound_deg(
+        array, azimuth_deg, elevation_deg, snapshots, snr_db, source_covariance, stochastic=False
+    )
 
 
 def stochastic_crb_deg(
@@ -56,17 +63,21 @@ def stochastic_crb_deg(
     snapshots: float,
     snr_db: ArrayLike = 0.0,
     source_covariance: ArrayLike | None = None,
+    elevation_deg: ArrayLike | None = None,
 ) -> NDArray[np.float64]:
     """The least standard deviation of each azimuth, for Gaussian sources of unknown covariance.
 
     It takes the arguments of `deterministic_crb_deg`, and is never below that bound.
     """
-    return _bound_deg(array, azimuth_deg, snapshots, snr_db, source_covariance, stochastic=True)
+    return _bound_deg(
+        array, azimuth_deg, elevation_deg, snapshots, snr_db, source_covariance, stochastic=True
+    )
 
 
 def _bound_deg(
     array: SensorArray,
     azimuth_deg: ArrayLike,
+    elevation_deg: ArrayLike | None,
     snapshots: float,
     snr_db: ArrayLike,
     source_covariance: ArrayLike | None,
@@ -88,21 +99,40 @@ def _bound_deg(
         power = power.conj()
 
     wavenumber = array.carrier_wavenumber
-    steering = array.steering(azimuths, wavenumber)
-    tangent = np.array([-np.sin(np.radians(azimuths)), np.cos(np.radians(azimuths))])
-    slopes = 1j * wavenumber * (array.centred_positions @ tangent) * steering
+    elevations = _elevations_deg(array, elevation_deg, len(azimuths))
+    steering = array.steering(azimuths, elevation_deg=elevations)
+    tangents = [unit_vectors(azimuths + 90) * np.cos(np.radians(elevations))[:, None]]
+    if elevation_deg is not None:
+        tangents.append(unit_vectors(azimuths, elevations + 90))
+    angles = len(tangents)
+    slopes = 1j * wavenumber * (array.xyz @ np.vstack(tangents).T) * np.tile(steering, angles)
     unexplained = slopes - steering @ np.linalg.lstsq(steering, slopes)[0]
     gram = steering.conj().T @ steering
     if stochastic:
         power = power @ np.linalg.solve(gram @ power + np.eye(len(gram)), gram @ power)
-    information = 2 * snapshots * (unexplained.conj().T @ unexplained * power.T).real
+    overlaps = unexplained.conj().T @ unexplained
+    information = 2 * snapshots * (overlaps * np.tile(power.T, (angles, angles))).real
 
     twins = (np.abs(gram) > (1 - _ROUNDING) * array.sensors).sum(axis=1) > 1
     end_fire = np.linalg.norm(slopes, axis=0) < _ROUNDING * wavenumber * array.aperture
-    bounded = ~(twins | end_fire) & (np.diag(information) > 0)
+    bounded = ~(np.tile(twins, angles) | end_fire) & (np.diag(information) > 0)
     # A source at end-fire still has an unknown cosine, which costs the others their share.
     variance = _diagonal_of_inverse(information)
-    return np.where(bounded, np.degrees(np.sqrt(variance)), np.inf)
+    bounds_deg = np.where(bounded, np.degrees(np.sqrt(variance)), np.inf)
+    return bounds_deg if elevation_deg is None else bounds_deg.reshape(angles, -1)
+
+
+def _elevations_deg(
+    array: SensorArray, elevation_deg: ArrayLike | None, sources: int
+) -> NDArray[np.float64]:
+    if elevation_deg is None:
+        return np.zeros(sources)
+    if array.is_linear:
+        raise ArraydoaError("a line cannot tell elevation from azimuth; leave elevation_deg out")
+    elevations = np.asarray(elevation_deg, dtype=float)
+    if elevations.shape not in ((), (sources,)) or not (np.abs(elevations) <= 90).all():
+        raise ArraydoaError(f"elevation_deg must be one angle from -90 to 90, or {sources} of them")
+    return np.broadcast_to(elevations, sources)
 
 
 def _diagonal_of_inverse(information: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -5,6 +5,7 @@ source in the direction u with the phase exp(+j k p.u), k being the wavenumber: 
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -150,18 +151,26 @@ class SensorArray:
         speed_m_s = self.speed_m_s or _usual_speed_m_s(self.frequency_hz)
         return 2 * math.pi * self.frequency_hz / speed_m_s
 
+    @cached_property
+    def wavelength_m(self) -> float | None:
+        """At the carrier, if that and the speed are known."""
+        speed_m_s = self._known_speed_m_s
+        return speed_m_s / self.frequency_hz if speed_m_s and self.frequency_hz else None
+
     def apparent_speed_m_s(self, direction: NDArray[np.float64]) -> float | None:
         """Of a wave across a planar array. None for other shapes, and if no speed is known."""
-        geometry, speed_m_s = self.geometry, self.speed_m_s
-        if geometry.dimensions != 2:
-            return None
-        if speed_m_s is None and self.frequency_hz is not None:
-            speed_m_s = _usual_speed_m_s(self.frequency_hz) if self.unit == "m" else None
-        elif speed_m_s is None and self.unit == "m":
-            speed_m_s = SPEED_OF_SOUND_M_S
-        if speed_m_s is None:
+        geometry, speed_m_s = self.geometry, self._known_speed_m_s
+        if geometry.dimensions != 2 or speed_m_s is None:
             return None
         return speed_m_s / min(max(math.hypot(*(geometry.axes[:2] @ direction)), 1e-6), 1.0)
+
+    @cached_property
+    def _known_speed_m_s(self) -> float | None:
+        if self.frequency_hz is None:
+            return self.sound_speed_m_s if self.unit == "m" else self.speed_m_s
+        with suppress(ArraydoaError):
+            return self.speed_m_s or _usual_speed_m_s(self.frequency_hz)
+        return None
 
     def steering(
         self,

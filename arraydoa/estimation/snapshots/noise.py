@@ -17,8 +17,9 @@ _MOST_SNAPSHOTS = 1000
 # Of isotropic noise over the sensors' own, in dB.
 _FIELD_LEVELS_DB = np.arange(-9.0, 43.0, 3.0)
 _FINER_LEVELS_DB = np.linspace(-2, 2, 9)
-# Unequal noise must leave this many numbers of the covariance to check it by.
-_LEAST_SPARE = 3
+# Where unequal noise has fewer numbers of the covariance than this to be checked by, it is believed
+# only if no sensor has more than 8 dB above the smallest eigenvalue.
+_FEW_SPARE, _MOST_UNEQUAL = 3, 6
 _MOST_SCORING_STEPS = 10
 # The chance that white noise passes for oversampled is e to the minus this.
 _CORRELATED = 12
@@ -45,25 +46,29 @@ def taken_whitener(noise: NoiseCovariance) -> Complexes:
 
 
 def fitted_whitener(
-    space: SearchSpace, covariance: Complexes, snapshots: float
+    space: SearchSpace, covariance: Complexes, snapshots: float, *, white_fits: bool = False
 ) -> Complexes | None:
     """For noise that is isotropic, unequal or both; None if white noise describes the data best.
 
     The model and the number of sources are chosen together, by minimum description length.
+    `white_fits` says that waves in white noise left nothing unexplained.
     """
-    sensors, snapshots = (
-        space.sensors,
-        1 / (1 / snapshots + 1 / max(_MOST_SNAPSHOTS, 20 * space.sensors)),
-    )
+    sensors = space.sensors
+    many, most = snapshots >= 2 * sensors, min(sensors - 1, int(snapshots / 2))
+    snapshots = 1 / (1 / snapshots + 1 / max(_MOST_SNAPSHOTS, 20 * sensors))
     covariance = covariance / covariance.trace().real + 1e-12 * np.eye(sensors)
-    white = _lengths(np.linalg.eigvalsh(covariance), snapshots, 0)
-    models = [_Model(white.min(), white.argmin(), np.ones(sensors), np.zeros((sensors, sensors)))]
-    models += [_isotropic(covariance, snapshots, *field) for field in _fields(space.array)]
+    values = np.linalg.eigvalsh(covariance)
+    lengths = _lengths(values, 0.0, snapshots, 0)[: most + 1]
+    white = _Model(lengths.min(), int(lengths.argmin()), np.ones(sensors), 0 * covariance)
+    fields = [_isotropic(covariance, snapshots, most, *field) for field in _fields(space.array)]
+    models = [white, min([white, *fields], key=lambda model: model.length)]
+    for start in models[: many * (1 + (models[1] is not white))]:
+        model = _unequal(covariance, snapshots, start, _FEW_SPARE * white_fits)
+        checked = (sensors - model.sources) ** 2 - sensors >= _FEW_SPARE
+        if checked or model.own.max() < _MOST_UNEQUAL * values[0]:
+            models.append(model)
     best = min(models, key=lambda model: model.length)
-    for start in [models[0]] + [best] * (best is not models[0]):
-        models.append(_unequal(covariance, snapshots, start))
-    best = min(models, key=lambda model: model.length)
-    return None if best is models[0] else _inverse_root(np.diag(best.own) + best.field)
+    return None if best is white else _inverse_root(np.diag(best.own) + best.field)
 
 
 def effective_snapshots(data: Complexes, values: Reals, vectors: Complexes) -> float:
@@ -89,7 +94,7 @@ class _Model(NamedTuple):
     length: float
     sources: int
     own: Reals
-    field: Reals
+    field: Complexes
 
 
 @lru_cache(maxsize=8)
@@ -106,72 +111,82 @@ def _fields(array: SensorArray) -> list[tuple[Reals, Reals]]:
     return [(values.clip(0), vectors) for values, vectors in fields if np.ptp(values) > 0.1]
 
 
-def _isotropic(covariance: Complexes, snapshots: float, values: Reals, vectors: Reals) -> _Model:
+def _isotropic(
+    covariance: Complexes, snapshots: float, most: int, values: Reals, vectors: Reals
+) -> _Model:
     turned, levels_db = vectors.T @ covariance @ vectors, _FIELD_LEVELS_DB
     for _ in range(2):
-        scales = (1 + np.outer(10 ** (levels_db / 10), values)) ** -0.5
-        whitened = turned * scales[:, None] * scales[:, :, None]
-        lengths = _lengths(np.linalg.eigvalsh(whitened), snapshots, 1)[:, :-2]
-        if not lengths.size:
-            return _Model(math.inf, 0, values, vectors)
+        powers = 1 + np.outer(10 ** (levels_db / 10), values)
+        whitened = turned / np.sqrt(powers[:, None] * powers[:, :, None])
+        volumes = np.log(powers).sum(axis=1, keepdims=True)
+        lengths = _lengths(np.linalg.eigvalsh(whitened), volumes, snapshots, 1)[:, : max(most, 1)]
         best, sources = np.unravel_index(lengths.argmin(), lengths.shape)
         level_db = levels_db[best]
         levels_db = level_db + _FINER_LEVELS_DB
     field = 10 ** (level_db / 10) * (vectors * values) @ vectors.T
-    return _Model(lengths.min(), int(sources), np.ones(len(values)), field)
+    return _Model(lengths.min(), int(sources), np.ones(len(values)), field + 0j)
 
 
-def _unequal(covariance: Complexes, snapshots: float, start: _Model) -> _Model:
+def _unequal(covariance: Complexes, snapshots: float, start: _Model, least_spare: int) -> _Model:
     """Factor analysis, for fewer and fewer sources while the description gets shorter."""
     sensors, best = len(covariance), start._replace(length=math.inf)
-    parameters = sensors - 1 + start.field.any()
-    sources = min(start.sources, sensors - math.ceil(math.sqrt(parameters + 1 + _LEAST_SPARE)))
+    parameters = sensors * (3 if start.field.any() else 1)
+    sources = min(start.sources, sensors - math.ceil(math.sqrt(parameters + least_spare)))
     own = 1 / np.linalg.inv(covariance).diagonal().real
     field = start.field * own.mean() / 2
     while sources >= 0:
-        fitted_own, fitted_field, values = _scoring(covariance, own, field, sources)
-        lengths = _lengths(values, snapshots, parameters)[: sources + 1]
-        if lengths.min() >= best.length:
+        noise, fitted_field, values = _scoring(covariance, own, field, sources)
+        volume = np.linalg.slogdet(np.diag(noise) + fitted_field)[1]
+        # The level is common to all models, and a tie goes to the one with fewer sources.
+        lengths = _lengths(values, volume, snapshots, parameters - 1.5)[: sources + 1]
+        if lengths.min() < best.length:
+            best = _Model(lengths.min(), int(lengths.argmin()), noise, fitted_field)
+        elif sources < best.sources:
             break
-        best = _Model(lengths.min(), int(lengths.argmin()), fitted_own, fitted_field)
         sources = min(best.sources, sources - 1)
     return best
 
 
 def _scoring(
-    covariance: Complexes, own: Reals, field: Reals, sources: int
-) -> tuple[Reals, Reals, Reals]:
-    """Fisher's scoring for the sensors' own noise and the field's level; also the eigenvalues."""
-    size = len(own) - sources
-    change = np.full(len(own) + 1, 2.0)
-    for step in range(_MOST_SCORING_STEPS + 1):
+    covariance: Complexes, own: Reals, field: Complexes, sources: int
+) -> tuple[Reals, Complexes, Reals]:
+    """Fisher's scoring for each sensor's own noise, and for the gain with which it hears a field.
+
+    Also returns the eigenvalues after whitening.
+    """
+    sensors, size = len(own), len(own) - sources
+    step = np.ones(1)
+    for number in range(_MOST_SCORING_STEPS + 1):
         whitener = _inverse_root(np.diag(own) + field)
         values, vectors = np.linalg.eigh(whitener @ covariance @ whitener.conj().T)
-        if np.abs(change - 1).max() < 0.01 or step == _MOST_SCORING_STEPS:
+        if np.abs(step).max() < 0.01 or number == _MOST_SCORING_STEPS:
             break
-        quiet = vectors[:, :size].conj().T @ whitener
-        projector, held = quiet.conj().T @ quiet, (quiet.conj().T * values[:size]) @ quiet
-        through = projector @ field @ projector
-        information = np.eye(len(change)) * 1e-9
-        information[:-1, :-1] += np.abs(projector) ** 2 * np.outer(own, own)
-        information[-1, :-1] = information[:-1, -1] = through.diagonal().real * own
-        information[-1, -1] += np.vdot(field, through).real
-        excess = held - projector
-        pull = np.append(excess.diagonal().real * own, np.vdot(field, excess).real)
-        change = np.clip(1 + np.linalg.solve(information, pull), 0.3, 10)
-        own, field = own * change[:-1], field * change[-1]
+        # Beyond the sources, each parameter changes the whitened covariance by u v^H + v u^H.
+        u = vectors[:, :size].conj().T @ whitener
+        v = u * own / 2
+        if field.any():
+            u, v = np.tile(u, 3), np.hstack([v, u @ field, -1j * u @ field])
+        mixed = v.conj().T @ u
+        information = (mixed * mixed.T + (v.conj().T @ v) * (u.T @ u.conj())).real
+        pull = ((values[:size] - 1) @ (v.conj() * u)).real
+        step = np.linalg.solve(information + 1e-3 * np.eye(len(pull)), pull)
+        own = own * np.clip(1 + step[:sensors], 0.3, 10)
+        if field.any():
+            gains = np.exp(np.array([1, 1j]) @ step[sensors:].clip(-0.4, 0.4).reshape(2, -1))
+            field = field * np.outer(gains, gains.conj())
     return own, field, values
 
 
-def _lengths(values: Reals, snapshots: float, parameters: int) -> Reals:
-    """For 0, 1, ... sources, from rising eigenvalues along the last axis."""
+def _lengths(values: Reals, volume: Reals | float, snapshots: float, parameters: float) -> Reals:
+    """For 0, 1, ... sources, from rising whitened eigenvalues and the noise's log-determinant."""
     sensors = values.shape[-1]
     values, sizes = np.maximum(values, 1e-14 * values[..., -1:]), np.arange(1, sensors + 1)
-    spread = sizes * np.log(values.cumsum(axis=-1) / sizes) - np.log(values).cumsum(axis=-1)
+    logs = np.log(values).cumsum(axis=-1)
+    fit = sizes * np.log(values.cumsum(axis=-1) / sizes) + logs[..., -1:] - logs + volume
     free = (sizes - 1) * (2 * sensors - sizes + 1) + parameters
-    return snapshots * spread[..., ::-1] + free * math.log(snapshots) / 2
+    return snapshots * fit[..., ::-1] + free * math.log(snapshots) / 2
 
 
-def _inverse_root(covariance: Reals) -> Complexes:
+def _inverse_root(covariance: Complexes) -> Complexes:
     values, vectors = np.linalg.eigh(covariance)
-    return (vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))) @ vectors.T
+    return (vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))) @ vectors.conj().T

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from arraydoa.estimation.snapshots.counting import LARGE_ERRORS
 from arraydoa.estimation.snapshots.modes import (
     LEAST_POWER,
     Modes,
@@ -27,6 +28,7 @@ class Placed(NamedTuple):
     Attributes:
         noise: What the fit's covariances must be multiplied by.
         errors: The variance of the sensors' relative errors; 0 if the data show none.
+        freedom: How many complex values gave that noise level.
     """
 
     fit: Fit
@@ -34,6 +36,7 @@ class Placed(NamedTuple):
     data: Weighted
     noise: float
     errors: float
+    freedom: float
 
 
 def place(fitter: Fitter, modes: Modes, found: Fit, *, move: bool = True) -> Placed:
@@ -58,22 +61,25 @@ def place(fitter: Fitter, modes: Modes, found: Fit, *, move: bool = True) -> Pla
 
     entry_noise, noise_freedom = noise / snapshots, math.inf
     fit, weighted, data = fit_with(entry_noise, 0.0)
-    scale = data.entry_noise
+    scale, pooled = data.entry_noise, freedom(space, size, snapshots)
     if not modes.many:
         # The eigenvalues may all hold sources, so the noise is read from what the fit leaves.
-        pooled = freedom(space, size, snapshots)
         scale = max(sum_of_products(powers, fit.left), LEAST_POWER) / pooled
         scale *= _student(pooled) / data.energy
         if snapshots < len(checked) + 1:
-            return Placed(fit, weighted, data, scale, 0.0)
+            return Placed(fit, weighted, data, scale, 0.0, pooled)
         noise_freedom = (snapshots - len(checked)) * (sensors - size)
         weak = sum_of_products(powers[modes.clear :], fit.left[modes.clear :])
         entry_noise = max(weak, LEAST_POWER) / noise_freedom
     expected = freedom(space, size, len(checked))
     misfit = sum(strengths[c] * fit.left[c] for c in checked) / entry_noise
     if misfit <= expected * math.exp(_SIGNIFICANT * math.sqrt(1 / expected + 1 / noise_freedom)):
-        return Placed(fit, weighted, data, scale, 0.0)
+        return Placed(fit, weighted, data, scale, 0.0, pooled)
 
+    # Weighted for such errors, a clear mode no longer outweighs those that hold only noise.
+    for c in range(modes.clear, len(strengths)):
+        if size <= modes.clear or found.left[c] > 0.5:
+            strengths[c] *= 1e-30
     variances = [entry_noise / strengths[c] for c in checked]
     exposures = [modes.exposures[c] / sensors for c in checked]
     errors = _errors([found.left[c] for c in checked], variances, exposures, expected)
@@ -82,7 +88,10 @@ def place(fitter: Fitter, modes: Modes, found: Fit, *, move: bool = True) -> Pla
     scale = misfit / expected * _student(expected) * _PHASE_EXCESS
     # What the waves leave of a mode is a share of it, and an error is relative to what they fit.
     fitted = 1 - sum(fit.left[c] for c in checked) / len(checked)
-    return Placed(fit, weighted, data, max(scale, data.entry_noise), errors / max(fitted, 0.01))
+    errors /= max(fitted, 0.01)
+    # Errors beyond any array's may as well have put the source on another lobe.
+    scale *= max(errors / LARGE_ERRORS, 1) ** 2
+    return Placed(fit, weighted, data, max(scale, data.entry_noise), errors, expected)
 
 
 def _errors(

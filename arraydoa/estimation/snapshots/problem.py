@@ -12,6 +12,7 @@ from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots.counting import SourceCounter
 from arraydoa.estimation.snapshots.modes import LEAST_POWER, Modes, Weighted, sum_of_products, weigh
+from arraydoa.estimation.snapshots.near import with_curvature
 from arraydoa.estimation.snapshots.order import mdl_count
 from arraydoa.estimation.snapshots.placing import FEW_COLUMNS, Placed, place
 from arraydoa.estimation.snapshots.readout import make_sources, sparse_spectrum
@@ -67,13 +68,17 @@ class NarrowbandProblem:
             return self._outcome(None, [], lambda: sparse_spectrum(space, solution))
         fit, rivalled = settle_aliases(growth.fitter, fit)
         placed = place(growth.fitter, modes, fit)
+        fewest = min(settings.sources or 1, fit.size)
+        if near := with_curvature(growth.fitter, modes, placed, growth.peaks, fewest):
+            placed, rivalled = near, [any(rivalled)] * near.fit.size
         while placed.fit.size > (settings.sources or 0) and (
-            pair := unresolved_pair(space, placed.fit, placed.noise)
+            pair := unresolved_pair(space, placed.fit, placed.noise * (4 if placed.errors else 1))
         ):
             # One source that is spread or moves, or whose wave is tapered, fits as a close pair.
+            # An array with errors must show twice the usual gap for that to be believed.
             del rivalled[pair[1]]
-            merged = growth.fitter.measure(np.delete(placed.fit.waves, pair[1], axis=0))
-            placed = place(growth.fitter, modes, merged)
+            merged = placed.fitter.measure(np.delete(placed.fit.waves, pair[1], axis=0))
+            placed = place(placed.fitter, modes, merged)
         if not settings.refine or settings.method != "pbpdn":
             placed = self._unrefined(placed, growth.peaks)
         return self._outcome(placed, rivalled, lambda: sparse_spectrum(space, solution))

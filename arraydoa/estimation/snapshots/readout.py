@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from arraydoa.estimation.snapshots.modes import LEAST_POWER, Modes, sum_of_products
+from arraydoa.estimation.snapshots.near import distance
 from arraydoa.estimation.snapshots.placing import Placed
 from arraydoa.estimation.snapshots.search.growth import unresolved_pair
 from arraydoa.estimation.snapshots.search.space import SearchSpace
@@ -82,4 +83,9 @@ def _powers(placed: Placed, modes: Modes) -> list[float]:
 
 
 def _distance_m(placed: Placed, source: int) -> tuple[float | None, float | None]:
-    return None, None
+    """With its error. None for a plane wave, and for an array of unknown wavelength."""
+    found = distance(placed, source)
+    wavelength_m = found and placed.fitter.space.array.wavelength_m
+    if not found or not wavelength_m:
+        return None, None
+    return found[0] * wavelength_m / math.tau, found[1] * wavelength_m / math.tau

@@ -19,6 +19,7 @@ _CLOSEST_BEAMWIDTHS = 0.04
 # A source with less than this share of the power may have no candidate.
 _HIDDEN_SHARE = (6 * LEAST_PENALTY) ** 2
 _LOBES_PER_SOURCE = 20
+_FEW_CELLS, _PAIRS_TRIED = 200, 4
 
 
 class Growth:
@@ -61,6 +62,7 @@ class Growth:
             if not grown:
                 return
             fit = self._off_sidelobes(grown) if size == complete else grown
+            fit = self._other_pair(fit) if size == 2 > self._modes.clear else fit
             yield fit
 
     def reshuffled(self, fit: Fit) -> Fit:
@@ -117,6 +119,26 @@ class Growth:
             return fit
         other = self.fitter.fit(np.concatenate([lobe.waves for lobe in lobes[: fit.size]]))
         return other if other.misfit < fit.misfit and self.is_resolved(other) else fit
+
+    def _other_pair(self, fit: Fit) -> Fit:
+        """Two coherent waves on a small array have many false minima, but few pairs of cells."""
+        space = self._space
+        if len(space.grid) > _FEW_CELLS or not space.has_high_sidelobes or self._is_at_noise(fit):
+            return fit
+        atoms = space.A[0]
+        beams, overlaps = atoms.conj() @ self._data.Y.T, atoms.conj() @ atoms.T
+        shared = beams.conj() @ beams.T
+        alone = shared.diagonal().real
+        both = alone + alone[:, None] - 2 * (overlaps * shared).real
+        both = np.triu(both / (1.01 - np.abs(overlaps) ** 2), 1)
+        for _ in range(_PAIRS_TRIED):
+            pair = list(np.unravel_index(both.argmax(), both.shape))
+            other = self.fitter.fit(space.grid[pair])
+            if other.misfit < 0.99 * fit.misfit and self.is_resolved(other):
+                fit = other
+            first, second = np.abs(overlaps[pair]) > 0.8
+            both[np.outer(first, second) | np.outer(second, first)] = 0
+        return fit
 
     def _hidden_candidates(self, fit: Fit) -> Reals:
         """P-BPDN again, on what the strong sources leave."""

@@ -24,7 +24,7 @@ def merge_cells(
     """A source near a cell's edge lights the cells around, with rows in phase: average by norm.
 
     `slopes` is (atoms, unknowns, 4), how far a beta of 1 moves each wave of the grid. Returns the
-    peaks as waves, strongest first, with only their spanning components set.
+    peaks as waves, strongest first, whose directions `refine` will complete.
     """
     support, columns = active_atoms(weights), X.shape[2]
     size = len(support)
