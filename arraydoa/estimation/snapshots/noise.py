@@ -61,8 +61,12 @@ def fitted_whitener(
     lengths = _lengths(values, 0.0, snapshots, 0)[: most + 1]
     white = _Model(lengths.min(), int(lengths.argmin()), np.ones(sensors), 0 * covariance)
     fields = [_isotropic(covariance, snapshots, most, *field) for field in _fields(space.array)]
-    models = [white, min([white, *fields], key=lambda model: model.length)]
-    for start in models[: many * (1 + (models[1] is not white))]:
+    models, starts = [white, *fields], [white]
+    if fields and white.sources > sensors / 3:
+        # Heard through unequal gains, a field looks like many sources until those are fitted.
+        few = [_isotropic(covariance, snapshots, 3, *field) for field in _fields(space.array)]
+        starts.append(min(few, key=lambda model: model.length)._replace(sources=sensors // 4))
+    for start in starts if many else ():
         model = _unequal(covariance, snapshots, start, _FEW_SPARE * white_fits)
         checked = (sensors - model.sources) ** 2 - sensors >= _FEW_SPARE
         if checked or model.own.max() < _MOST_UNEQUAL * values[0]:

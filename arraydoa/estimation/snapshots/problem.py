@@ -27,8 +27,8 @@ from arraydoa.records import Source
 # The search allows for errors of a calibrated array, 0.3 dB and 2.5 degrees, so that the errors in
 # a strong source do not hide a weak one. The final fit reads their true size from the data.
 _USUAL_ERRORS = 0.003
-# A clear mode with this share of the signal is too strong to be passed over in silence.
-_STRONG_SHARE = 0.1
+# A mode 6 dB above the noise, with this share of the signal, is not passed over in silence.
+_STRONG_OVER_NOISE, _STRONG_SHARE = 4, 0.1
 
 
 class Outcome(NamedTuple):
@@ -175,14 +175,17 @@ class NarrowbandProblem:
         self, placed: Placed | None, rivalled: list[bool], own_spectrum: Callable[[], Reals]
     ) -> Outcome:
         modes, wanted = self._modes, self._settings.sources
+        strong = [
+            power - modes.noise
+            for power in modes.powers[: modes.clear]
+            if power > _STRONG_OVER_NOISE * modes.noise
+        ]
         if placed is None:
-            return Outcome((), own_spectrum, 0, math.inf if modes.clear and wanted != 0 else 0.0)
+            return Outcome((), own_spectrum, 0, math.inf if strong and wanted != 0 else 0.0)
         fit, misfit = placed.fit, placed.errors
-        if fit.size < modes.clear:
-            signal = sum(modes.powers[: modes.clear])
-            left = sum_of_products(modes.powers[: modes.clear], fit.left[: modes.clear])
-            if left > _STRONG_SHARE * signal:
-                share = self._space.sensors / freedom(self._space, fit.size, 1)
-                misfit = max(misfit, share * left / max(signal - left, LEAST_POWER))
+        left = sum_of_products(strong, fit.left) if fit.size < modes.clear else 0.0
+        if left > _STRONG_SHARE * sum(strong):
+            share = self._space.sensors / freedom(self._space, fit.size, 1)
+            misfit = max(misfit, share * left / max(sum(strong) - left, LEAST_POWER))
         sources = make_sources(placed, modes, self._level_db, rivalled)
         return Outcome(tuple(sources[:wanted]), own_spectrum, fit.size, misfit)

@@ -12,6 +12,7 @@ from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots.counting import LARGE_ERRORS
 from arraydoa.estimation.snapshots.modes import Modes, read_modes
 from arraydoa.estimation.snapshots.noise import NoiseCovariance, fitted_whitener, taken_whitener
+from arraydoa.estimation.snapshots.placing import FEW_COLUMNS
 from arraydoa.estimation.snapshots.problem import NarrowbandProblem, Outcome
 from arraydoa.estimation.snapshots.readout import make_spectrum
 from arraydoa.estimation.snapshots.search.space import SearchSpace
@@ -101,7 +102,8 @@ def solve_eigenvectors(
         modes, level_db = _modes(values, vectors, snapshots)
         outcome = NarrowbandProblem(space, settings, modes, level_db + scale_db).solve()
         if _may_be_coloured(space, settings, modes, outcome):
-            whitener = fitted_whitener(space, rows().T @ rows().conj(), snapshots)
+            covariance, fits = rows().T @ rows().conj(), _white_fits(modes, outcome)
+            whitener = fitted_whitener(space, covariance, snapshots, white_fits=fits)
             if whitener is not None:
                 outcome = whitened(whitener, snapshots)
 
@@ -140,12 +142,15 @@ def _modes(
 def _may_be_coloured(
     space: SearchSpace, settings: EstimatorSettings, modes: Modes, outcome: Outcome
 ) -> bool:
-    """Whether white noise left a doubt. It did not if each mode is clear and fits a wave."""
-    if not modes.many or settings.method not in SPARSE_METHODS or settings.epsilon is not None:
+    if settings.method not in SPARSE_METHODS or settings.epsilon is not None:
         return False
-    if not modes.rank:
-        return bool(outcome.fitted) and settings.sources is None
-    if not outcome.fitted == modes.clear == modes.rank or outcome.misfit > _SUSPECT_ERRORS:
-        return True
+    if modes.many and not _white_fits(modes, outcome):
+        return bool(modes.rank) or settings.sources is None
     # Isotropic noise passes for waves where they would fill every direction, or the whole array.
-    return 2 * outcome.fitted >= min(space.sensors, math.exp(space.log_looks) / 2)
+    crowded = 2 * outcome.fitted >= min(space.sensors, math.exp(space.log_looks) / 2)
+    return crowded and modes.snapshots >= max(space.sensors / 2, FEW_COLUMNS)
+
+
+def _white_fits(modes: Modes, outcome: Outcome) -> bool:
+    """Whether each mode above the noise is clear and fits a wave."""
+    return outcome.fitted == modes.clear == modes.rank and outcome.misfit <= _SUSPECT_ERRORS
