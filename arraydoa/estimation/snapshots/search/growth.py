@@ -131,11 +131,16 @@ class Growth:
         alone = shared.diagonal().real
         both = alone + alone[:, None] - 2 * (overlaps * shared).real
         both = np.triu(both / (1.01 - np.abs(overlaps) ** 2), 1)
+        # Pairs with the best lone wave would lead the list, and growth has tried those.
+        tried = np.abs(overlaps[alone.argmax()]) > 0.8
+        both[tried], both[:, tried] = 0, 0
         for _ in range(_PAIRS_TRIED):
             pair = list(np.unravel_index(both.argmax(), both.shape))
             other = self.fitter.fit(space.grid[pair])
             if other.misfit < 0.99 * fit.misfit and self.is_resolved(other):
                 fit = other
+            if self._is_at_noise(fit):
+                break
             first, second = np.abs(overlaps[pair]) > 0.8
             both[np.outer(first, second) | np.outer(second, first)] = 0
         return fit
