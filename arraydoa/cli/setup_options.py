@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -22,21 +23,26 @@ from arraydoa.limits import MAX_INPUT_CHANNELS
 from arraydoa.text import parse_number, plain
 
 Command = Callable[..., Any]
+_HERTZ = re.compile(r"(.*\d) ?([kKMGg]?)(?:[Hh][Zz])?")
+_EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
 
 
 class Number(click.ParamType):
-    """A number as people type it, with a decimal point or comma."""
+    """A number as people type it, with a decimal point or comma. Hertz may be 2.4M or 16kHz."""
 
     name = "number"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        text, exponent = plain(str(value)).strip(), 0
+        if param and param.name.endswith("_hz") and (hertz := _HERTZ.fullmatch(text)):
+            text, exponent = hertz[1], _EXPONENTS[hertz[2].lower()]
         try:
-            number = parse_number(plain(str(value)))
+            number = parse_number(text)
         except ArraydoaError as error:
             self.fail(str(error), param, ctx)
         if number is None:
             self.fail(f"{value} is not a number; leave out the unit", param, ctx)
-        return number
+        return float(Decimal(str(number)).scaleb(exponent)) if exponent else number
 
 
 class _Channels(click.ParamType):
@@ -57,7 +63,7 @@ class _Span(click.ParamType):
     name = "low,high"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
-        ends = re.split(r"[,:\s]+|(?<=\d)-", value.strip("[] "))
+        ends = re.split(r"[,:\s]+|(?<=[\dkKMGzZ])-", value.strip("[] "))
         if len(ends) != 2:
             self.fail(f"{value} is not two numbers, such as 300,3400", param, ctx)
         return [Number().convert(end, param, ctx) for end in ends]

@@ -120,7 +120,7 @@ def test_options_reach_the_stored_setup():
     np.save("a.npy", snapshots(np.random.default_rng(6), ULA(4, spacing_wavelengths=0.5), [50]))
     tracking = {field.name: 1.25 for field in fields(TrackingSettings)}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in tracking.items()]
-    flags += ["--rate", 1e6, "--band", "-4e5,-1e3", "--dc", "Keep", "--elevation-range", "-90,0"]
+    flags += ["--rate", "1MHz", "--band", "-0.4M,-1k", "--dc", "Keep", "--elevation-range", "-90,0"]
     done = run(
         "analyze",
         "a.npy",

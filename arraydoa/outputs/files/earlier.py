@@ -21,7 +21,8 @@ _LONGEST_LINE = 2**22
 
 
 def can_be_made_again(path: Path) -> bool:
-    """Whether the file is empty, a picture, records of a recording, or simulated audio.
+    """Whether the file is empty, a picture, records of a recording, or simulated audio or
+    its truth.
 
     Records of live input are not: their sound is gone.
     """
@@ -39,7 +40,8 @@ def can_be_made_again(path: Path) -> bool:
         if first.startswith(_RECORD_COLUMNS):
             return not second or not second.split(",")[_WALL_TIME_COLUMN]
         if first.startswith(_TRUTH_START):
-            return path.name.endswith(_TRUTH_SUFFIX)
+            recording = path.with_name(path.name.removesuffix(_TRUTH_SUFFIX))
+            return recording != path and can_be_made_again(recording)
         record = json.loads(first)
         return "arraydoa_version" in record["run"] and "wall_time_s" not in record
     return False
