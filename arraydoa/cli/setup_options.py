@@ -2,16 +2,15 @@
 
 import functools
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import click
 
 from arraydoa.cli.help_sections import SectionOption
+from arraydoa.cli.value_types import Channels, Number, OrAuto, Span
 from arraydoa.config.document import validate_plain
 from arraydoa.config.loading import SetupFile, audio_objection, read_setup_file
 from arraydoa.config.schema import AnalysisSection, SetupDocument, TrackingSection
@@ -19,67 +18,10 @@ from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.readers.options import ReadOptions
 from arraydoa.inputs.stream import StreamInfo
-from arraydoa.limits import MAX_INPUT_CHANNELS
-from arraydoa.text import parse_number, plain
 
 Command = Callable[..., Any]
-_HERTZ = re.compile(r"(.*\d) ?([kKMGg]?)(?:[Hh][Zz])?")
-_EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
 
-
-class Number(click.ParamType):
-    """A number as people type it, with a decimal point or comma. Hertz may be 2.4M or 16kHz."""
-
-    name = "number"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        text, exponent = plain(str(value)).strip(), 0
-        if param and param.name.endswith("_hz") and (hertz := _HERTZ.fullmatch(text)):
-            text, exponent = hertz[1], _EXPONENTS[hertz[2].lower()]
-        try:
-            number = parse_number(text)
-        except ArraydoaError as error:
-            self.fail(str(error), param, ctx)
-        if number is None:
-            self.fail(f"{value} is not a number; leave out the unit", param, ctx)
-        return float(Decimal(str(number)).scaleb(exponent)) if exponent else number
-
-
-class _Channels(click.ParamType):
-    name = "list"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> list[int]:
-        channels: list[int] = []
-        for part in re.split(r"[,;\s]+", value.strip("[] ")):
-            span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part)
-            if not span or max(int(span[1]), int(span[2] or 0)) > MAX_INPUT_CHANNELS:
-                self.fail(f"{value} is not a list of channels, such as 1,3,2,4 or 2-5", param, ctx)
-            first, last = int(span[1]), int(span[2] or span[1])
-            channels += range(first, last + 1) if first <= last else range(first, last - 1, -1)
-        return channels
-
-
-class _Span(click.ParamType):
-    name = "low,high"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
-        ends = re.split(r"[,:\s]+|(?<=[\dkKMGzZ])-", value.strip("[] "))
-        if len(ends) != 2:
-            self.fail(f"{value} is not two numbers, such as 300,3400", param, ctx)
-        return [Number().convert(end, param, ctx) for end in ends]
-
-
-class _OrAuto(click.ParamType):
-    """Also takes `auto`, as the YAML does, which undoes a value in the file."""
-
-    def __init__(self, kind: click.ParamType) -> None:
-        self.name, self._kind = kind.name, kind
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        return "auto" if str(value).lower() == "auto" else self._kind.convert(value, param, ctx)
-
-
-_BAND, _COUNT, _NUMBER = _OrAuto(_Span()), _OrAuto(click.INT), _OrAuto(Number())
+_BAND, _COUNT, _NUMBER = OrAuto(Span()), OrAuto(click.INT), OrAuto(Number())
 _SIZE_OPTIONS = ("spacing_m", "spacing_wavelengths", "radius_m")
 # A band that ends below this, and far below what the array can resolve, was meant in kHz.
 _LOWEST_AUDIBLE_HZ = 25
@@ -92,17 +34,17 @@ _OPTIONS: list[tuple[str, str, str, Any, str]] = [
     ("array", "radius_m", "--radius-m", Number(), "Of a circle: that of -c, or in its place."),
     ("array", "layout", "--layout", str, "Of a sparse line: nested, coprime, minimum-redundancy."),
     ("array", "sensors", "--sensors", int, "In that line or circle.  [default: all channels]"),
-    ("array", "channels", "--channels", _Channels(), "Each sensor's channel: 1,3,2,4 or 2-5."),
-    ("array", "leave_out_channels", "--leave-out", _Channels(), "Channels to do without."),
+    ("array", "channels", "--channels", Channels(), "Each sensor's channel: 1,3,2,4 or 2-5."),
+    ("array", "leave_out_channels", "--leave-out", Channels(), "Channels to do without."),
     ("device", "input_channels", "--input-channels", int, "Channels of the input, used or not."),
     ("array", "frequency_hz", "--frequency-hz", Number(), "The carrier of snapshots."),
     ("array", "speed_m_s", "--speed-m-s", Number(), "Of the waves.  [default: sound or light]"),
-    ("array", "field_of_view_deg", "--field-of-view", _Span(), "The azimuths to search."),
+    ("array", "field_of_view_deg", "--field-of-view", Span(), "The azimuths to search."),
     (
         "array",
         "elevation_range_deg",
         "--elevation-range --elevation-range-deg",
-        _Span(),
+        Span(),
         "The elevations to search; -90,0 on a ceiling.",
     ),
     ("array", "conjugate", "--conjugate/--no-conjugate", bool, "For the opposite phase sign."),
