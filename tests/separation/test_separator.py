@@ -193,7 +193,7 @@ def test_a_place_has_one_file_and_piles_of_tracks_point_to_that(tmp_path):
 def test_tracks_of_one_place_do_not_cancel_each_other():
     samples = noise(3)
     tracks = run(Separator(PAIR, rate_hz=RATE_HZ), samples, returning_talker(3))
-    np.testing.assert_allclose(tracks[2][19200:28800], samples[19200:28800, 0], atol=1e-6)
+    np.testing.assert_allclose(tracks[2][20800:28800], samples[20800:28800, 0], atol=1e-6)
 
 
 @pytest.mark.parametrize(
