@@ -26,14 +26,21 @@ class EstimatorSettings:
         if self.method not in METHODS:
             object.__setattr__(self, "method", canonical_method(self.method))
 
-    def check(self, sensors: int) -> None:
+    @property
+    def allows_coarray(self) -> bool:
+        """The other options ask for something of the usual search."""
+        return self.method == "pbpdn" and self.refine and self.epsilon is None
+
+    def check(self, sensors: int, most: int = 0) -> None:
+        """`most` is the number of sources that the array's difference coarray can hold."""
         check_solver(self.solver)
         if self.sources is not None:
             if not isinstance(self.sources, Integral) or self.sources < 0:
                 raise ArraydoaError(f"sources must be a whole number from 0, not {self.sources!r}")
-            if self.sources >= sensors:
+            most = max(sensors - 1, most * self.allows_coarray)
+            if self.sources > most:
                 raise ArraydoaError(
-                    f"{sensors} sensors can find at most {sensors - 1} source(s), not "
+                    f"{sensors} sensors can find at most {most} source(s), not "
                     f"{self.sources}; ask for fewer, or leave the count to the data"
                 )
         if self.epsilon is not None and not 0 <= self.epsilon < math.inf:

@@ -47,7 +47,8 @@ class StdinStream(Stream):
         if sys.stdin is None or sys.stdin.isatty():
             raise ArraydoaError(
                 "nothing is piped in; use, for example, "
-                "arecord -c 4 -r 16000 -f S16_LE | arraydoa live --stdin -c ARRAY.yaml"
+                "arecord -c 4 -r 16000 -f S16_LE -t raw | "
+                "arraydoa live --stdin --rate 16000 -c ARRAY.yaml"
             )
         # Unbuffered: a thread that waits inside the buffer's lock aborts Python at its exit.
         self._file = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)

@@ -55,6 +55,7 @@ class Pipeline:
             raise ArraydoaError(f"rate_hz must be a positive number, not {rate_hz}")
         self.setup = setup = Setup(setup) if isinstance(setup, SensorArray) else setup
         self._kind, self._rate_hz = kind, float(rate_hz or 1)
+        self._stated_rate_hz = rate_hz
         self._analyser = self._make_analyser(setup)
         self._block_frames = max(_block_frames(setup, kind, rate_hz), self._analyser.least_frames)
         self.block_s = self._block_frames / self._rate_hz
@@ -139,7 +140,7 @@ class Pipeline:
     def _make_analyser(self, setup: Setup) -> Analyser:
         if self._kind == "audio":
             return AudioAnalyser(setup, self._rate_hz)
-        return SnapshotAnalyser(setup)
+        return SnapshotAnalyser(setup, self._stated_rate_hz)
 
     def _sensor_samples(self, samples: ArrayLike, start: int) -> NDArray[Any]:
         data = np.asarray(samples)

@@ -11,6 +11,7 @@ from arraydoa.estimation.classical import check_suitable
 from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.settings import EstimatorSettings
+from arraydoa.estimation.snapshots.coarray.lags import most_sources
 from arraydoa.estimation.snapshots.noise import NoiseCovariance, effective_snapshots
 from arraydoa.estimation.snapshots.search.space import SearchSpace, search_space
 from arraydoa.estimation.snapshots.solving import (
@@ -112,7 +113,7 @@ def narrowband_space(array: SensorArray, settings: EstimatorSettings) -> SearchS
             f"the array must come from ULA, LinearArray or PlanarArray, not be a "
             f"{type(array).__name__}; of a set-up, pass its `array`"
         )
-    settings.check(array.sensors)
+    settings.check(array.sensors, most_sources(array))
     if settings.method not in SPARSE_METHODS:
         check_suitable(settings.method, array, wideband=False)
     return search_space(array, settings.grid_points)

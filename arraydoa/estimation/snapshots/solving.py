@@ -9,6 +9,7 @@ from arraydoa.errors import warn
 from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.settings import EstimatorSettings
+from arraydoa.estimation.snapshots.coarray.choice import outcome_on_coarray
 from arraydoa.estimation.snapshots.counting import LARGE_ERRORS
 from arraydoa.estimation.snapshots.modes import Modes, read_modes
 from arraydoa.estimation.snapshots.noise import NoiseCovariance, fitted_whitener, taken_whitener
@@ -94,18 +95,23 @@ def solve_eigenvectors(
         problem = NarrowbandProblem(space.whitened(whitener), settings, modes, level_db + scale_db)
         return problem.solve()
 
-    if noise is not None:
-        # The take's own scatter spreads the eigenvalues, as fewer snapshots would.
-        worth = max(1 / (1 / snapshots + 1 / noise.snapshots), min(snapshots, 2 * space.sensors))
-        outcome = whitened(taken_whitener(noise), worth, noise.snapshots)
-    else:
+    def in_subspace() -> Outcome:
+        if noise is not None:
+            # The take's own scatter spreads the eigenvalues, as fewer snapshots would.
+            worth = 1 / (1 / snapshots + 1 / noise.snapshots)
+            worth = max(worth, min(snapshots, 2 * space.sensors))
+            return whitened(taken_whitener(noise), worth, noise.snapshots)
         modes, level_db = _modes(values, vectors, snapshots)
-        outcome = NarrowbandProblem(space, settings, modes, level_db + scale_db).solve()
-        if _may_be_coloured(space, settings, modes, outcome):
-            covariance, fits = rows().T @ rows().conj(), _white_fits(modes, outcome)
+        white = NarrowbandProblem(space, settings, modes, level_db + scale_db).solve()
+        if _may_be_coloured(space, settings, modes, white):
+            covariance, fits = rows().T @ rows().conj(), _white_fits(modes, white)
             whitener = fitted_whitener(space, covariance, snapshots, white_fits=fits)
             if whitener is not None:
-                outcome = whitened(whitener, snapshots)
+                return whitened(whitener, snapshots)
+        return white
+
+    on_coarray = outcome_on_coarray(space, settings, values, vectors, snapshots, scale_db, noise)
+    outcome = on_coarray or in_subspace()
 
     def draw() -> Spectrum:
         return make_spectrum(space, outcome.own_spectrum(), rows())

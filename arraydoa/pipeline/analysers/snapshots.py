@@ -1,54 +1,189 @@
-"""The analyser of complex narrowband samples."""
+"""The analyser of complex samples: plain snapshots, and IQ captures with a rate."""
 
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arraydoa.config.setup import Setup
-from arraydoa.errors import ArraydoaError
+from arraydoa.errors import ArraydoaError, warn
 from arraydoa.estimation.result import Estimate
-from arraydoa.estimation.snapshots.estimate import narrowband_space, solve_covariance
-from arraydoa.estimation.snapshots.even_noise import with_even_noise
+from arraydoa.estimation.snapshots.solving import warn_of_misfit
+from arraydoa.frontend.iq.cells import Band
+from arraydoa.frontend.iq.known_noise import KnownNoise
+from arraydoa.frontend.iq.receiver import fewest_samples_for_constant, has_constant
+from arraydoa.frontend.iq.scene import Scene, scene_of
+from arraydoa.ndarrays import Complexes
 from arraydoa.pipeline.analysers.base import estimator_settings
+from arraydoa.pipeline.analysers.capture import CaptureEstimator
+
+# The summary gathers shorter blocks to this many samples, to resolve narrow signals.
+_STRETCH_SAMPLES = 2**15
+_MOST_STRETCH_VALUES = 2**21
+# Shorter blocks without a rate are divided only in the summary, which saves most of their time.
+_LONG_BLOCK_SAMPLES = 2048
+_DOMINANT = 10.0
+
+
+@dataclass
+class _Past:
+    """What the summary knows of the blocks that have ended."""
+
+    scene: Scene = field(default_factory=Scene)
+    waiting: list[Complexes] = field(default_factory=list)
+    waiting_samples: int = 0
+    latest: Scene | None = None
+    constant: Complexes | None = None
+    kept_a_constant: bool = False
+    removed_a_constant: bool = False
+
+    @property
+    def samples(self) -> int:
+        return self.scene.samples + self.waiting_samples
 
 
 class SnapshotAnalyser:
     band_hz: tuple[float, float] | None = None
     least_frames = 1
 
-    def __init__(self, setup: Setup) -> None:
-        self._settings = estimator_settings(setup.analysis)
-        self._space = narrowband_space(setup.array, self._settings)
-        self._response = 1.0 if setup.calibration is None else setup.calibration.response()
-        self._block, self._whole = np.zeros((2, setup.array.sensors, setup.array.sensors), complex)
-        self._block_count = self._whole_count = 0
+    def __init__(self, setup: Setup, rate_hz: float | None = None) -> None:
+        self._array, self._dc, self._rate_hz = setup.array, setup.analysis.dc, rate_hz
+        self._response = None if setup.calibration is None else setup.calibration.response()
+        self._band = _band(setup, rate_hz)
+        self._wanted = setup.analysis.sources
+        settings = estimator_settings(setup.analysis)
+        self._estimator = CaptureEstimator(
+            setup.array, settings, rate_hz, self._noise(setup), self._response
+        )
+        # The summary of a recording of one block has that block's scene.
+        self._estimate = lru_cache(maxsize=1)(self._estimator.estimate)
+        self._block: list[Complexes] = []
+        self._past = _Past()
 
     def add(self, samples: NDArray[Any]) -> None:
-        samples = (samples.conj() if self._space.array.conjugate else samples) / self._response
-        self._block += samples.T @ samples.conj()
-        self._block_count += len(samples)
+        self._block.append(self._corrected(samples))
 
     def forget(self) -> None:
         pass
 
     def end_block(self) -> Estimate:
-        found = self._estimate(self._block, self._block_count)
-        self._whole += self._block
-        self._whole_count += self._block_count
-        self._block[:], self._block_count = 0, 0
-        return found
+        pieces, self._block, past = self._block, [], self._past
+        if not pieces:
+            return Estimate((), array=self._array)
+        samples = self._without_dc(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
+        enough = min(_STRETCH_SAMPLES, _MOST_STRETCH_VALUES // self._array.sensors)
+        divide = self._rate_hz is not None or len(samples) >= _LONG_BLOCK_SAMPLES
+        scene = scene_of(samples, past.samples, self._band, divide=divide)
+        if len(samples) >= enough and divide and not past.waiting:
+            past.scene += scene
+        else:
+            past.waiting.append(samples)
+            past.latest = scene if divide else None
+            past.waiting_samples += len(samples)
+            if past.waiting_samples >= enough:
+                past.scene, past.waiting, past.waiting_samples = self._whole(), [], 0
+        return self._estimate(scene)[0]
 
     def overall(self) -> Estimate:
-        if not self._whole_count:
+        if not self._past.samples:
             raise ArraydoaError("there are no snapshots to analyse")
-        return self._estimate(self._whole, self._whole_count)
+        found, misfit = self._estimate(self._whole())
+        warn_of_misfit(misfit)
+        if self._past.kept_a_constant:
+            warn(
+                "a constant in the samples is taken for a wave at the carrier; "
+                "if it is the receiver's DC offset, give --dc remove"
+            )
+        elif self._past.removed_a_constant and not found.sources:
+            warn(
+                "a constant in the samples fits no wave, and was removed as the receiver's DC "
+                "offset; if it is the signal, calibrate the array or give --dc keep"
+            )
+        if (self._wanted or 0) >= self._array.sensors and len(found) < (self._wanted or 0):
+            warn(f"only {len(found)} of the {self._wanted} sources could be told apart")
+        return found
 
     def adopt(self, earlier: "SnapshotAnalyser") -> None:
-        self._block, self._block_count = earlier._block, earlier._block_count
-        self._whole, self._whole_count = earlier._whole, earlier._whole_count
+        self._block = earlier._block
+        if earlier._band == self._band:
+            self._past = earlier._past
 
-    def _estimate(self, total: NDArray[Any], count: int) -> Estimate:
-        count = max(count, 1)
-        covariance = with_even_noise(total / count, self._response, count)
-        return solve_covariance(self._space, self._settings, covariance, count)
+    def _whole(self) -> Scene:
+        past = self._past
+        if not past.waiting:
+            return past.scene
+        if len(past.waiting) == 1 and past.latest:
+            return past.scene + past.latest
+        samples = np.concatenate(past.waiting)
+        # Blocks may have been too short to show it.
+        if len(past.waiting) > 1 and not past.kept_a_constant:
+            samples = self._without_dc(samples)
+        return past.scene + scene_of(samples, past.scene.samples, self._band)
+
+    def _corrected(self, samples: NDArray[Any]) -> Complexes:
+        samples = samples.conj() if self._array.conjugate else samples
+        return samples if self._response is None else samples / self._response
+
+    def _without_dc(self, samples: Complexes) -> Complexes:
+        if self._dc == "keep":
+            return samples
+        mean, past = samples.mean(axis=0), self._past
+        if self._dc == "remove":
+            return samples - mean
+        if len(samples) < fewest_samples_for_constant(len(mean)) or not has_constant(samples):
+            # A short block cannot show the offset that the others have.
+            short = past.removed_a_constant and not past.kept_a_constant
+            return samples - past.constant if short and past.constant is not None else samples
+        if self._is_a_signal(mean, samples):
+            past.kept_a_constant = True
+            return samples
+        past.constant, past.removed_a_constant = mean, True
+        return samples - mean
+
+    def _is_a_signal(self, mean: Complexes, samples: Complexes) -> bool:
+        if self._band and not self._band[0] <= 0 <= self._band[1]:
+            return False
+        if self._rate_hz is None:
+            # Snapshots of a constant waveform, from an array that may be far from its model.
+            steady = np.vdot(mean, mean).real * len(samples)
+            if steady > _DOMINANT * (np.vdot(samples, samples).real - steady):
+                return not self._estimator.holds_a_source(
+                    scene_of(samples - mean)
+                ) or self._estimator.fits_a_wave(mean)
+        return self._estimator.fits_a_wave(mean)
+
+    def _noise(self, setup: Setup) -> KnownNoise | None:
+        if (take := setup.noise) is None:
+            return None
+        sensors = self._array.sensors
+        if take.samples.dtype.kind != "c":
+            raise ArraydoaError("the noise is real, and the recording complex; record both alike")
+        if take.rate_hz and self._rate_hz and take.rate_hz != self._rate_hz:
+            raise ArraydoaError(
+                f"the noise has a rate of {take.rate_hz:g} Hz, and the recording "
+                f"{self._rate_hz:g} Hz; record both alike"
+            )
+        if len(take.samples) < 2 * sensors:
+            raise ArraydoaError(
+                f"the noise of {sensors} sensors needs {2 * sensors} snapshots or more"
+            )
+        samples = self._corrected(take.samples.astype(complex))
+        if not np.isfinite(samples).all() or not samples.any():
+            raise ArraydoaError("the noise is all zero, or holds NaN or infinity; record it again")
+        return KnownNoise(samples)
+
+
+def _band(setup: Setup, rate_hz: float | None) -> Band | None:
+    """In cycles a sample, of the samples after any conjugation."""
+    if setup.analysis.band_hz is None or rate_hz is None:
+        return None
+    low_hz, high_hz = setup.analysis.band_hz
+    if low_hz >= rate_hz / 2 or high_hz <= -rate_hz / 2:
+        raise ArraydoaError(
+            f"the band of an IQ capture is in offsets from the carrier, here from {-rate_hz / 2:g} "
+            f"to {rate_hz / 2:g} Hz, and {low_hz:g} to {high_hz:g} Hz lies outside"
+        )
+    low, high = low_hz / rate_hz, high_hz / rate_hz
+    return (-high, -low) if setup.array.conjugate else (low, high)

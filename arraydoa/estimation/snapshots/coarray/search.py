@@ -1,0 +1,152 @@
+"""Positive P-BPDN proposes the sources, and the likelihood places and counts them."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from arraydoa.estimation.snapshots.coarray.likelihood import LEAST_NOISE, Model, Observed
+from arraydoa.ndarrays import Reals
+
+_FALSE_ALARM = 1e-3
+# The paper's r, for the atoms of the coarray.
+_CELL_RADIUS = 0.25
+# Sensors are taken to be this far off until the sources are known, so that errors pose as none.
+_FIRST_ERROR_STD = 0.1
+# The penalty, in standard errors of an atom's power: low, since the likelihood prunes afterwards.
+_PENALTY = 1.0
+_DYNAMIC_RANGE = 1e-4
+
+
+class Proposal(NamedTuple):
+    """The cells that positive P-BPDN lights: their coordinates with beta, and x."""
+
+    theta: Reals
+    powers: Reals
+
+
+class CoarraySearch:
+    """Over theta from -`reach` to `reach`, for at most `most` sources."""
+
+    def __init__(self, data: Observed, reach: float, most: int, sensitivity_db: float) -> None:
+        self._data, self._most = data, most
+        kappa = math.sqrt(2) * float(data.phases.std())
+        cells = math.ceil(reach * kappa / _CELL_RADIUS)
+        self._cell = 2 * reach / cells
+        self._grid = (np.arange(cells) + 0.5) * self._cell - reach
+        # Rice's formula for the maximum of a normal process.
+        self._least_gain = 2 * math.log((1 + reach * kappa / math.pi) / _FALSE_ALARM)
+        self._least_gain *= 10 ** (-sensitivity_db / 20)
+        self.proposal, self._start = self._positive_pbpdn()
+
+    def fit(self, count: int | None) -> Model:
+        model = self._resized(self._start.refined(), count)
+        for _ in range(2):
+            likeliest = model.with_likeliest_errors()
+            if likeliest.error_std == model.error_std:
+                break
+            model = self._resized(likeliest.refined(), count)
+        return model
+
+    def _positive_pbpdn(self) -> tuple[Proposal, Model]:
+        """The paper's P1, weighted by the lags' errors, with the noise as unpenalised atoms.
+
+        The cone |p| <= r x is spanned by A + r B and A - r B, which makes it a least-squares
+        problem in nonnegative amounts of those two.
+        """
+        from scipy.optimize import nnls
+
+        data, none = self._data, np.zeros(0)
+        errors = np.zeros((3, len(data.phases)))
+        # A model that is the covariance itself gives the weights.
+        itself = replace(data, noise_shapes=data.covariance[None])
+        weights = Model(itself, none, none, np.ones(1), errors, 0.0)
+        A, B = weights.atoms(self._grid)
+        r, noises = self._cell / 2, weights.flattened(data.noise_shapes)
+        atoms = np.vstack([A + r * B, A - r * B, noises])
+        norms = np.linalg.norm(atoms, axis=1)
+        # A last row with a small weight and a far target adds the penalty on the sum.
+        slight, penalised = 1e-3, np.arange(len(atoms)) < 2 * len(A)
+        matrix = np.vstack([atoms.T / norms, slight * penalised])
+        target = np.append(weights.flattened(data.covariance), -_PENALTY / slight)
+        amounts = nnls(matrix, target, maxiter=20 * len(atoms))[0] / norms
+        above, below = amounts[: 2 * len(A)].reshape(2, -1)
+        x, lit = above + below, np.flatnonzero(above + below)
+        proposal = Proposal(self._grid[lit] + r * (above - below)[lit] / x[lit], x[lit])
+        theta, powers = self._peaks(proposal)
+        levels = amounts[2 * len(A) :]
+        levels[0] = max(levels[0], np.linalg.eigvalsh(data.covariance)[0] / 4, LEAST_NOISE)
+        return proposal, Model(data, theta, powers, levels, errors, _FIRST_ERROR_STD)
+
+    def _peaks(self, proposal: Proposal) -> tuple[Reals, Reals]:
+        """A source between two cells lights both."""
+        runs = np.cumsum(np.diff(proposal.theta, prepend=proposal.theta[:1]) > 1.5 * self._cell)
+        powers = np.bincount(runs, proposal.powers)
+        theta = np.bincount(runs, proposal.powers * proposal.theta) / powers
+        strongest = np.argsort(-powers)[: self._most]
+        return theta[strongest], powers[strongest].astype(float)
+
+    def _resized(self, model: Model, count: int | None) -> Model:
+        """Drop and add sources, while the likelihood asks for it or until there are `count`."""
+        model = self._pruned(model, count)
+        for _ in range(2 * self._most):
+            short = count is not None and model.size < count
+            if model.size >= self._most and not short:
+                break
+            grown, promised = self._grown(model)
+            needed = self._needed(model)
+            if promised < needed / 2 and not short:
+                break
+            grown = grown.refined()
+            if not short:
+                if model.deviance - grown.deviance < self._needed(grown):
+                    break
+                grown = self._pruned(grown, count)
+                if grown.deviance > model.deviance - 1 and grown.size <= model.size:
+                    break
+            model = grown
+        return model
+
+    def _pruned(self, model: Model, count: int | None) -> Model:
+        while model.size > (count or 0):
+            powers = slice(model.size, 2 * model.size)
+            scores = model.powers**2 / (model.variances[powers] + np.finfo(float).tiny)
+            scores[model.powers < _DYNAMIC_RANGE * model.powers.max()] = 0
+            weakest = int(scores.argmin())
+            if count is None and scores[weakest] > 2 * self._needed(model):
+                break
+            fewer = self._without(model, weakest).refined()
+            needed = self._needed(model) if scores[weakest] else math.inf
+            if count is None and fewer.deviance - model.deviance > needed:
+                break
+            model = fewer
+        return model
+
+    def _without(self, model: Model, index: int) -> Model:
+        theta, powers = np.delete(model.theta, index), np.delete(model.powers, index)
+        if len(theta):
+            # Half of a split source gives its power back to the other half.
+            gaps = model.theta[index] - theta
+            nearest = int(abs(gaps).argmin())
+            if abs(gaps[nearest]) < 4 * self._cell:
+                powers[nearest] += model.powers[index]
+                theta[nearest] += gaps[nearest] * model.powers[index] / powers[nearest]
+        return replace(model, theta=theta, powers=powers)
+
+    def _grown(self, model: Model) -> tuple[Model, float]:
+        """With the source that the score test favours, and the fall in deviance it promises."""
+        atoms, _ = model.atoms(self._grid)
+        overlaps = atoms @ model.jacobian.T
+        explained = (overlaps * np.linalg.solve(model.precision, overlaps.T).T).sum(axis=1)
+        energies = (atoms**2).sum(axis=1)
+        information = np.maximum(energies - explained, 1e-4 * energies)
+        scores = atoms @ model.residual / np.sqrt(information)
+        best = int(scores.argmax())
+        power = max(scores[best], 0.1) / math.sqrt(max(information[best], 0.1 * energies[best]))
+        theta, powers = np.append(model.theta, self._grid[best]), np.append(model.powers, power)
+        return replace(model, theta=theta, powers=powers), max(float(scores[best]), 0.0) ** 2
+
+    def _needed(self, model: Model) -> float:
+        """A model that misses the data by more than chance asks more of every source."""
+        return self._least_gain * max(model.deviance / model.freedom, 1.0)

@@ -1,0 +1,183 @@
+"""A stretch of samples, divided into the regions of time and frequency that its signals fill."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arraydoa.frontend.iq.bursts import burst_cells
+from arraydoa.frontend.iq.cells import Band, Cells, grid_for
+from arraydoa.frontend.iq.partition import standing_out, whitener
+from arraydoa.frontend.iq.receiver import image_gains
+from arraydoa.frontend.iq.regions import MOST_REGIONS, Region, pooled
+from arraydoa.frontend.iq.spectra import Spectra
+from arraydoa.ndarrays import Complexes, Indices
+
+Marks = NDArray[np.bool_]
+_MOST_SLICES = 32
+_FEWEST_FRAMES_FOR_BURSTS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """
+    Attributes:
+        parts: The regions that stand out, and the background, which may hold wideband sources.
+            If nothing stands out, the background has the plain covariance of the samples.
+        steady: The background bin by bin, in which a longer look may find fainter signals.
+        samples: How many it covers.
+        stretches: How many scenes were added up.
+    """
+
+    parts: tuple[Region, ...] = ()
+    steady: Spectra | None = None
+    samples: int = 0
+    stretches: int = 1
+
+    def __add__(self, later: "Scene") -> "Scene":
+        if not (self.samples and later.samples):
+            return self if self.samples else later
+        steady = self.steady or later.steady
+        if self.steady and later.steady and self.steady.grid == later.steady.grid:
+            steady = self.steady + later.steady
+        parts = tuple(pooled(later.parts, self.parts))
+        return Scene(parts, steady, self.samples + later.samples, self.stretches + later.stretches)
+
+    def regions(self) -> list[Region]:
+        if self.stretches == 1:
+            return list(self.parts)
+        # Each stretch had its own chance of a false alarm.
+        regions = [region for region in self.parts if region.evidence > math.log(self.stretches)]
+        if self.steady is None:
+            return regions
+        bands, _ = self.steady.bands(self.steady.counts > 0)
+        return pooled((self.steady.region(*band) for band in bands), regions)
+
+
+def scene_of(
+    samples: Complexes, start: int = 0, band: Band | None = None, *, divide: bool = True
+) -> Scene:
+    """Divide (samples, sensors), which begin at `start` in their stream."""
+    grid = grid_for(len(samples), samples.shape[1], band) if len(samples) else None
+    if not samples.any():
+        return Scene(samples=len(samples))
+    if grid is None:
+        return Scene((_plain(samples, start),), samples=len(samples))
+    cells = Cells.of(samples, grid, start)
+    if grid.framed and (gains := image_gains(cells)).any():
+        samples = samples - gains * samples.conj()
+        cells = Cells.of(samples, grid, start)
+    whole = spectra_of(cells)
+    if not divide:
+        return Scene((_plain(samples, start, whole),), samples=len(samples))
+    inside = grid.within(band)
+    usable = inside & whole.has_noise_of_its_own
+    usable = usable if usable.any() else inside
+    spectra, (bands, left) = whole, whole.bands(usable)
+    signals: list[Region] = []
+    free = np.ones(cells.values.shape[:2], bool)
+    if (bursts := _bursts(cells, whole, [left, *(bins for bins, _ in bands)])).any():
+        signals += _burst_regions(cells, bursts)
+        free = ~bursts
+        spectra = spectra_of(cells, marks=free)
+        bands, left = spectra.bands(usable)
+    for bins, evidence in bands:
+        apart, rest = _split_in_time(cells, spectra, free, bins, evidence)
+        signals += [*apart, rest] if rest else apart
+    apart, background = _split_in_time(cells, spectra, free, left) if len(left) else ([], None)
+    signals += apart
+    if background and not signals and band is None:
+        background = _plain(samples, start, whole)
+    steady = None if apart else spectra.only(left)
+    return Scene(
+        tuple(pooled([*signals, background] if background else signals)), steady, len(samples)
+    )
+
+
+def _plain(samples: Complexes, start: int, spectra: Spectra | None = None) -> Region:
+    """All the samples, without a window. Their spectra tell whether they are oversampled."""
+    count = len(samples)
+    covariance, time = samples.T @ samples.conj() / count, (start, start + count)
+    if spectra is None:
+        return Region(covariance, 0 * covariance, np.ones(1), count, count, (-0.5, 0.5), time)
+    snapshots = max(count * spectra.evenness(np.flatnonzero(spectra.counts)), 1.0)
+    return replace(spectra.region(), covariance=covariance, snapshots=snapshots)
+
+
+def spectra_of(
+    cells: Cells, bins: slice = slice(None), frames: slice = slice(None), marks: Marks | None = None
+) -> Spectra:
+    """Of a box, or of the cells in it that `marks`, of the box's shape, names."""
+    values = cells.values[bins, frames]
+    counts = np.full(len(values), values.shape[1]) if marks is None else marks.sum(axis=1)
+    first, end, _ = frames.indices(cells.frames)
+    return Spectra(
+        cells.outer_sums(values if marks is None else values * marks[..., None]),
+        counts.astype(float),
+        cells.grid,
+        cells.samples / cells.frames / cells.grid.bins,
+        (cells.time_of(first), cells.time_of(end)),
+        bins.start or 0,
+    )
+
+
+def _bursts(cells: Cells, spectra: Spectra, bands: list[Indices]) -> Marks:
+    """Each band is whitened first, so that a steady signal neither hides nor mimics a burst."""
+    energies = np.zeros(cells.values.shape[:2], np.float32)
+    if cells.frames < _FEWEST_FRAMES_FOR_BURSTS:
+        return energies > 0
+    dimensions = np.zeros(len(energies))
+    for bins in filter(len, bands):
+        total = spectra.totals[bins].sum(axis=0)
+        whiten, dimensions[bins] = whitener(total / (np.trace(total).real or 1))
+        values = cells.values[bins].reshape(-1, len(total))
+        parts = (values @ whiten.T.astype(np.complex64)).view(np.float32)
+        energies[bins] = np.einsum("cs,cs->c", parts, parts).reshape(len(bins), -1)
+    return burst_cells(energies, dimensions, cells.grid)
+
+
+def _burst_regions(cells: Cells, bursts: Marks) -> Iterator[Region]:
+    from scipy.ndimage import find_objects, label
+
+    labels, _ = label(bursts, np.ones((3, 3)))
+    boxes, sizes = find_objects(labels), np.bincount(labels.ravel())[1:]
+    for index in np.argsort(-sizes, kind="stable")[: 4 * MOST_REGIONS].tolist():
+        bins, frames = boxes[index]
+        region = spectra_of(cells, bins, frames, labels[bins, frames] == index + 1).region()
+        # Energy alone set it apart; its evidence is that of one wave against white noise.
+        powers = np.linalg.eigvalsh(region.covariance).clip(1e-12 * region.energy / region.size)
+        gain = len(powers) * math.log(powers.mean() / powers[:-1].mean())
+        gain -= math.log(powers[-1] / powers[:-1].mean())
+        yield replace(region, evidence=max(region.snapshots * gain - 4 * len(powers), 0.0))
+
+
+def _split_in_time(
+    cells: Cells, spectra: Spectra, free: Marks, bins: Indices, evidence: float = math.inf
+) -> tuple[list[Region], Region | None]:
+    """The times at which a band differs from itself, and what is left of it."""
+    whole = spectra.region(bins, evidence)
+    slices = int(min(_MOST_SLICES, whole.snapshots / 4 / len(whole.covariance), cells.frames / 2))
+    if slices < 2:
+        return [], whole
+    box = slice(bins[0], bins[-1] + 1)
+    marks = free[box] & np.isin(np.arange(box.start, box.stop), bins)[:, None]
+    values = cells.values[box] if marks.all() else cells.values[box] * marks[..., None]
+    edges = np.linspace(0, cells.frames, slices + 1).astype(int)
+    totals = np.add.reduceat(cells.outer_sums(values.transpose(1, 0, 2)), edges[:-1])
+    counts = np.add.reduceat(marks.sum(axis=0), edges[:-1]).astype(float)
+    redundancy = counts.sum() / whole.snapshots
+    stretches = standing_out(totals, counts, whole.covariance, lambda _: redundancy)
+    if not stretches:
+        return [], whole
+    apart = []
+    for start, end, own_evidence in stretches:
+        frames = slice(edges[start], edges[end])
+        apart.append(spectra_of(cells, box, frames, marks[:, frames]).region(None, own_evidence))
+        marks[:, frames] = False
+    if not marks.any():
+        return apart, None
+    first, last = np.flatnonzero(marks.any(axis=0))[[0, -1]]
+    frames = slice(first, last + 1)
+    return apart, spectra_of(cells, box, frames, marks[:, frames]).region(None, evidence)

@@ -1,0 +1,112 @@
+"""One covariance for each bin, and its division into bands."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from arraydoa.frontend.iq.cells import LEAKING_BINS, Grid
+from arraydoa.frontend.iq.partition import LOADING, standing_out, usual_shape
+from arraydoa.frontend.iq.regions import Region
+from arraydoa.ndarrays import Complexes, Indices, Reals
+
+# Noise that falls by this much within the window's reach is leakage from the edge of a filter.
+_CLIFF = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """
+    Attributes:
+        totals: (bins, sensors, sensors), summed over `counts` cells each.
+        cell_size: The samples that one cell stands for.
+        first_bin: The bin of the grid at which they begin.
+    """
+
+    totals: Complexes
+    counts: Reals
+    grid: Grid
+    cell_size: float
+    time: tuple[float, float]
+    first_bin: int = 0
+
+    def __add__(self, other: "Spectra") -> "Spectra":
+        counts = self.counts + other.counts
+        size = self.cell_size * self.counts.sum() + other.cell_size * other.counts.sum()
+        return Spectra(
+            self.totals + other.totals,
+            counts,
+            self.grid,
+            float(size / max(counts.sum(), 1)),
+            (self.time[0], other.time[1]),
+        )
+
+    def only(self, bins: NDArray[np.bool_] | Indices) -> "Spectra":
+        kept = np.zeros(len(self.counts))
+        kept[bins] = 1
+        return replace(self, totals=self.totals * kept[:, None, None], counts=self.counts * kept)
+
+    @cached_property
+    def has_noise_of_its_own(self) -> NDArray[np.bool_]:
+        """False for bins that hold only leakage, whose cells are far from independent."""
+        sensors, frames = self.totals.shape[1], int(self.counts.max())
+        means = self.totals / self.counts.clip(1)[:, None, None]
+        powers = np.linalg.eigvalsh(means)[:, -min(sensors, max(frames // 2, 1)) :]
+        noise = powers[:, : max(powers.shape[1] // 2, 1)].mean(axis=1) + LOADING * powers[:, -1]
+        around = np.pad(noise, LEAKING_BINS, mode="wrap")
+        nearby = sliding_window_view(around, 2 * LEAKING_BINS + 1).max(axis=1)
+        return (noise > _CLIFF * nearby) & (powers[:, -1] > LOADING * powers[:, -1].mean())
+
+    def bands(self, usable: NDArray[np.bool_]) -> tuple[list[tuple[Indices, float]], Indices]:
+        """The bins of each band that stands out, with its evidence; and the bins that are left."""
+        left = usable & (self.counts > 0)
+        if left.sum() < 2:
+            return [], np.flatnonzero(left)
+        frames = float(self.counts.max())
+        stretches = standing_out(
+            self.totals,
+            self.counts * left,
+            usual_shape(self.totals[left]),
+            lambda bins: self.grid.redundancy(bins, frames),
+        )
+        found = []
+        for start, end, evidence in stretches:
+            found.append((start + np.flatnonzero(left[start:end]), evidence))
+            left[start:end] = False
+        return found, np.flatnonzero(left)
+
+    def region(self, bins: Indices | None = None, evidence: float = np.inf) -> Region:
+        bins = np.flatnonzero(self.counts) if bins is None else bins[self.counts[bins] > 0]
+        totals, counts = self.totals[bins], self.counts[bins]
+        offsets, cells = self.grid.offsets[self.first_bin + bins], float(counts.sum())
+        covariance, half_bin = totals.sum(axis=0) / cells, 0.5 / self.grid.bins
+        covariance += LOADING * covariance.trace().real * np.eye(len(covariance))
+        # Few cells of noise are worth more, but those that hold a signal are not.
+        snapshots = cells / 2 if self.grid.framed else cells
+        return Region(
+            covariance,
+            np.tensordot(offsets, totals, 1) / cells,
+            np.bincount(self.first_bin + bins, counts / cells, self.grid.bins),
+            cells * self.cell_size,
+            max(snapshots * self.evenness(bins), 1.0),
+            (float(offsets[0]) - half_bin, float(offsets[-1]) + half_bin),
+            self.time,
+            evidence,
+        )
+
+    def evenness(self, bins: Indices) -> float:
+        """The share of these bins that their noise fills. Oversampled noise fills few."""
+        totals, counts = self.totals[bins], self.counts[bins]
+        _, vectors = np.linalg.eigh(totals.sum(axis=0))
+        quiet = vectors[:, : len(vectors) // 2]
+        # Data without noise are judged by their signal.
+        projector = quiet @ quiet.conj().T + LOADING * np.eye(len(vectors))
+        noise = np.einsum("kij,ji->k", totals, projector).real
+        if not noise.sum() > 0:
+            return 1.0
+        noise /= noise.sum()
+        spread = counts.sum() * (noise**2 / counts).sum() - 1
+        by_chance = len(bins) / counts.sum() / quiet.shape[1]
+        return float(1 / (1 + spread - by_chance)) if spread > 3 * by_chance else 1.0

@@ -1,0 +1,201 @@
+"""One source for each transmitter, from the directions found in each region of a capture."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from arraydoa.frontend.iq.regions import Region
+from arraydoa.geometry.arrays import SensorArray
+from arraydoa.geometry.directions import unit_vectors
+from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.records import Source
+
+# Squared sines between steering vectors, within which two sightings are one source. Hardware
+# and echoes turn a direction across a signal's band: by a tenth of a beamwidth between
+# neighbouring regions. Signals in separate bands must agree to a thirtieth.
+_NEIGHBOURING, _SEPARATE = 0.03, 0.003
+_HALF_A_BEAM = 0.5
+_BEYOND_CHANCE = 3.5
+# The power that unequal receivers leave anywhere, and that motion leaves beside a source.
+_SHADOW, _NEAR_SHADOW = 1e-3, 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """A source as one region shows it.
+
+    Attributes:
+        response: Its steering vector at the carrier, of norm 1.
+        energy: Its power times the region's size.
+        offset: From the carrier, in cycles a sample.
+        scatter: The squared sine by which noise alone is expected to turn the response.
+    """
+
+    source: Source
+    region: Region
+    response: Complexes
+    energy: float
+    offset: float
+    scatter: float
+
+    def sine2(self, other: "Sighting") -> float:
+        return 1 - abs(np.vdot(self.response, other.response)) ** 2
+
+    def is_like(self, other: "Sighting") -> bool:
+        slack = _NEIGHBOURING if self.region.touches(other.region) else _SEPARATE
+        chance = _BEYOND_CHANCE**2 * (self.scatter + other.scatter)
+        return self.region is not other.region and self.sine2(other) <= min(
+            slack + chance, _HALF_A_BEAM
+        )
+
+
+def responses(array: SensorArray, sources: Sequence[Source], scale: float = 1.0) -> Complexes:
+    """(sensors, sources), of norm 1, at `scale` times the carrier."""
+    lead = array.xyz @ _directions(sources).T
+    return np.exp(1j * scale * array.carrier_wavenumber * lead) / math.sqrt(array.sensors)
+
+
+def sightings_in(
+    region: Region, sources: Sequence[Source], array: SensorArray, scale: float
+) -> list[Sighting]:
+    if not sources:
+        return []
+    # A beam for each source, with nulls on the others, hears that source's spectrum.
+    beams = np.linalg.pinv(responses(array, sources, scale), 1e-3)
+    noises = region.subspace.noise * np.linalg.norm(beams, axis=1) ** 2
+    powers, moments = (
+        np.einsum("si,ij,sj->s", beams, matrix, beams.conj()).real
+        for matrix in (region.covariance, region.moment)
+    )
+    signals = np.maximum(powers - noises, 0.1 * powers + np.finfo(float).tiny)
+    offsets = np.clip(region.centre + (moments - region.centre * powers) / signals, *region.band)
+    scatters = noises / signals * (1 + noises / signals) / region.snapshots
+    return [
+        Sighting(source, region, response, 10 ** (source.power_db / 10) * region.size, *figures)
+        for source, response, *figures in zip(
+            sources, responses(array, sources).T, offsets.tolist(), scatters.tolist(), strict=True
+        )
+    ]
+
+
+def without_shadows(sightings: Sequence[Sighting]) -> list[Sighting]:
+    """Of one region. A response that changes across it leaves a weak mode, like a second source."""
+    return [
+        sighting
+        for sighting in sightings
+        if not any(
+            sighting.energy
+            < other.energy * (_NEAR_SHADOW if sighting.sine2(other) < _HALF_A_BEAM else _SHADOW)
+            for other in sightings
+        )
+    ]
+
+
+def transmitters(sightings: Sequence[Sighting]) -> list[list[Sighting]]:
+    """Sightings of one direction together, strongest first."""
+    groups: list[list[Sighting]] = []
+    for sighting in sorted(sightings, key=lambda sighting: -sighting.energy):
+        alike = [group for group in groups if any(map(sighting.is_like, group))]
+        alike.sort(key=lambda group: min(map(sighting.sine2, group)))
+        if not alike and _is_a_blend(sighting, sightings):
+            continue
+        joined = [sighting]
+        for group in alike:
+            if not {member.region for member in group} & {member.region for member in joined}:
+                groups.remove(group)
+                joined = group + joined
+        groups.append(joined)
+    groups.sort(key=lambda group: -sum(member.energy for member in group))
+    kept: list[list[Sighting]] = []
+    for group in groups:
+        # A source that moves within a region may fit as two there, both of them on its path.
+        paths = (path for path in kept if _has_moved(path))
+        if path := next((p for p in paths if all(any(map(m.is_like, p)) for m in group)), None):
+            path += group
+        else:
+            kept.append(group)
+    return kept
+
+
+def as_source(
+    group: Sequence[Sighting], array: SensorArray, samples: int, rate_hz: float | None
+) -> Source:
+    """Its power is the mean over all the `samples`, and its offset that of its strongest band."""
+    best = min(group, key=lambda member: member.scatter)
+    moving = _has_moved(group)
+    source = (
+        replace(_latest(group).source, moving=True) if moving else _averaged(group, best, array)
+    )
+    strongest = max(group, key=lambda member: member.energy)
+    band = _band_of(strongest, group)
+    offset = np.average([m.offset for m in band], weights=[m.energy for m in band])
+    return replace(
+        source,
+        power_db=10 * math.log10(sum(member.energy for member in group) / samples),
+        frequency_offset_hz=None if rate_hz is None else float(offset * rate_hz),
+    )
+
+
+def _latest(group: Sequence[Sighting]) -> Sighting:
+    return max(group, key=lambda member: (member.region.time[1], -member.scatter))
+
+
+def _has_moved(group: Sequence[Sighting]) -> bool:
+    latest = _latest(group)
+    return any(
+        member.region.time[1] <= latest.region.time[0]
+        and member.region.touches(latest.region)
+        and not member.is_like(latest)
+        for member in group
+    )
+
+
+def _averaged(group: Sequence[Sighting], best: Sighting, array: SensorArray) -> Source:
+    """The errors stay those of the best sighting, since the hardware's share does not average."""
+    if len(group) == 1:
+        return best.source
+    directions = _directions([member.source for member in group])
+    own = _directions([best.source])[0]
+    # An alias has the same response, but lies elsewhere.
+    near = directions @ own > math.cos(math.radians(45))
+    weights = near / np.array([member.scatter + 1e-30 for member in group])
+    mean = weights @ directions
+    angles = array.geometry.angles(mean / np.linalg.norm(mean))
+    names = ("azimuth_deg", "broadside_deg", "elevation_deg")
+    known = [name for name in names if getattr(best.source, name) is not None]
+    return replace(best.source, **{name: getattr(angles, name) for name in known})
+
+
+def _band_of(strongest: Sighting, group: Sequence[Sighting]) -> list[Sighting]:
+    """The sightings that reach the strongest without a gap. The background bridges none."""
+    band, rest = [strongest], [member for member in group if member is not strongest]
+    for member in band:
+        if member is strongest or math.isfinite(member.region.evidence):
+            band += [other for other in rest if other.region.touches(member.region)]
+            rest = [other for other in rest if other not in band]
+    return band
+
+
+def _is_a_blend(sighting: Sighting, sightings: Sequence[Sighting]) -> bool:
+    """Whether it lies between two sources that a neighbouring region has told apart."""
+    near = [
+        other
+        for other in sightings
+        if other.region is not sighting.region
+        and other.region.touches(sighting.region)
+        and other.sine2(sighting) < _HALF_A_BEAM
+    ]
+    for first, second in combinations(near, 2):
+        if first.region is second.region and first.energy + second.energy > sighting.energy:
+            basis, _ = np.linalg.qr(np.column_stack([first.response, second.response]))
+            if 1 - np.linalg.norm(basis.conj().T @ sighting.response) ** 2 < _NEIGHBOURING:
+                return True
+    return False
+
+
+def _directions(sources: Sequence[Source]) -> Reals:
+    angles = [(source.azimuth_deg, source.elevation_deg or 0.0) for source in sources]
+    return unit_vectors(*np.transpose(angles))
