@@ -304,7 +304,7 @@ def _sphere_angles(vector: list[float], east_std: float, north_std: float) -> An
 
 def _ring_deg(radius: float, step: float) -> Reals:
     count = max(math.ceil(2 * math.pi * radius / step - 1e-9), 1)
-    return np.arange(count) * (360 / count)
+    return np.linspace(0, 360, count, endpoint=False)
 
 
 def _root(square: float) -> float:

@@ -139,4 +139,6 @@ def _scaled(
     if scale.shape not in ((), (2,) if pair else ()):
         raise ArraydoaError(f"{name}_{unit} is one number" + (", or two" if pair else ""))
     check_positive(f"{name}_{unit}", float(scale.min()))
-    return SpatialArray(**{f"positions_{unit}": shape * scale}, **options)
+    if unit == "m":
+        return SpatialArray(positions_m=shape * scale, **options)
+    return SpatialArray(positions_wavelengths=shape * scale, **options)

@@ -7,10 +7,11 @@ from array_signals import complex_noise
 from arraydoa import ULA, ArraydoaError, ArraydoaWarning, estimate
 from arraydoa.estimation.snapshots.counting import log_chance
 from arraydoa.estimation.snapshots.modes import signal_rank
-from arraydoa.geometry.layouts import CircularArray
+from arraydoa.geometry.layouts import CircularArray, SparseLinearArray
 
 LINE, DENSE = ULA(9, spacing_wavelengths=0.5), ULA(12, spacing_wavelengths=0.2)
 RING = CircularArray(6, radius_wavelengths=0.4)
+NESTED = SparseLinearArray("nested", 6, spacing_wavelengths=0.5)
 SEA = np.sinc(2 * DENSE.distances) + 0.05 * np.eye(12)
 
 
@@ -33,6 +34,7 @@ def received(rng, array, truth_deg, snr_db, count, *, errors=0.0, noise=None, co
         (LINE, [100], 40, 4, {"errors": 0.15}),
         (RING, [30, 150], 20, 500, {"errors": 0.1}),
         (RING, [30, 150], 20, 500, {"coherent": True}),
+        (NESTED, [50, 80, 120], 20, 500, {"coherent": True}),
         (RING, [250], 0, 5000, {"noise": np.diag([1, 2, 0.5, 1, 8, 0.7])}),
         (DENSE, [60], 3, 300, {"noise": SEA}),
         (DENSE, [], 0, 300, {"noise": SEA}),

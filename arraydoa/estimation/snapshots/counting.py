@@ -11,7 +11,13 @@ others. A set is real on any of three grounds:
 
 import math
 
-from arraydoa.estimation.snapshots.modes import LEAST_POWER, Modes, Weighted, sum_of_products
+from arraydoa.estimation.snapshots.modes import (
+    LEAST_POWER,
+    MOST_UNEQUAL,
+    Modes,
+    Weighted,
+    sum_of_products,
+)
 from arraydoa.estimation.snapshots.search.fitting import Fit
 from arraydoa.estimation.snapshots.search.space import SearchSpace
 
@@ -78,15 +84,19 @@ class SourceCounter:
             return False
         captured = (sum(known.left[:clear]) - sum(fit.left[:clear])) / added
         if fit.size <= clear and captured > (_CAPTURED if fit.size > 1 else _FIRST_CAPTURED):
-            return True
+            # So many waves fit any modes, even one that is only a sensor's greater noise.
+            saturated = self._space.sensors - fit.size <= self._space.unknowns / 2
+            return not saturated or powers[fit.size - 1] > MOST_UNEQUAL * modes.noise
         remaining = after - modes.noise * (self._space.sensors - fit.size) * bool(clear)
         spur = known.size and (
             gain < _COHERENT_RANGE
             or gain < min(_SPUR_SHARE * (1 - before) / known.size, _SPUR_MARGIN * remaining)
         )
         if modes.snapshots - clear >= 1 and (clear or modes.many or not spur):
-            weak = (sum_of_products(powers[clear:], each.left[clear:]) for each in (known, fit))
-            if self._is_rare(*weak, modes.snapshots - clear, added, _FALSE_ALARM):
+            weak, rest = (
+                sum_of_products(powers[clear:], each.left[clear:]) for each in (known, fit)
+            )
+            if self._is_rare(weak, rest, modes.snapshots - clear, added, _FALSE_ALARM):
                 return True
         if not clear or spur:
             return False

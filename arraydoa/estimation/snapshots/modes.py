@@ -24,8 +24,10 @@ _FALSE_ALARM, _TRACY_WIDOM_LIMIT = 1e-3, 1.3
 _FEW_EIGENVALUES = 8
 # Real receivers differ in their noise, which spreads the eigenvalues however long one averages.
 _NOISE_SPREAD = 1.3
+# One receiver may well have up to 8 dB more noise than another.
+MOST_UNEQUAL = 6
 # A mode is clear if noise makes up less than this share of it.
-_CLEAR_SHARE = 0.2
+CLEAR_SHARE = 0.1
 
 
 class Modes(NamedTuple):
@@ -55,6 +57,12 @@ class Modes(NamedTuple):
     @property
     def entry_noise(self) -> float:
         return self.noise / self.snapshots
+
+    def noise_with(self, sources: int) -> float:
+        """`noise`, if there are so many sources though fewer modes stand out."""
+        if not self.many or sources <= self.rank:
+            return self.noise
+        return noise_beyond(self.powers, sources, self.vectors.shape[1], self.snapshots)
 
     def strengths(self, columns: int, noise: float) -> list[float]:
         """The weights of the first modes for perfect sensors."""
@@ -98,7 +106,7 @@ def read_modes(
         noise, taken = known
         edge = _largest_of_noise(sensors, snapshots) * _NOISE_SPREAD * noise / snapshots
         rank = min(sum(power > edge for power in powers), sensors - 1)
-    clear, least = 0, sensors * noise / snapshots / _CLEAR_SHARE
+    clear, least = 0, sensors * noise / snapshots / CLEAR_SHARE
     while clear < rank and (powers[clear] - noise) ** 2 > least * powers[clear]:
         clear += 1
     exposures = exposures or [1.0] * len(powers)
@@ -127,7 +135,7 @@ def weigh(modes: Modes, strengths: list[float], entry_noise: float, errors: floa
 def signal_rank(powers: list[float], observations: float, spread: float = _NOISE_SPREAD) -> int:
     """The last eigenvalue that is too large to be the first of white noise (Kritchman, Nadler)."""
     below = 0.0
-    for index, limit in _eigenvalue_limits(len(powers), math.ceil(observations), spread):
+    for index, limit in eigenvalue_limits(len(powers), math.ceil(observations), spread):
         below += powers[index] + LEAST_POWER
         if powers[index - 1] > limit * below:
             return index
@@ -135,9 +143,7 @@ def signal_rank(powers: list[float], observations: float, spread: float = _NOISE
 
 
 @lru_cache(maxsize=256)
-def _eigenvalue_limits(
-    size: int, observations: int, spread: float
-) -> tuple[tuple[int, float], ...]:
+def eigenvalue_limits(size: int, observations: int, spread: float) -> tuple[tuple[int, float], ...]:
     """For each rank, from the highest: the most that noise gives, over the sum of those below."""
     limits = []
     for rank in range(size - 1, 0, -1):

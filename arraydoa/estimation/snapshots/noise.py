@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.estimation.snapshots.modes import signal_rank
+from arraydoa.estimation.snapshots.modes import MOST_UNEQUAL, signal_rank
 from arraydoa.estimation.snapshots.search.space import SearchSpace
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Complexes, Reals
@@ -17,12 +17,11 @@ _MOST_SNAPSHOTS = 1000
 # Of isotropic noise over the sensors' own, in dB.
 _FIELD_LEVELS_DB = np.arange(-9.0, 43.0, 3.0)
 _FINER_LEVELS_DB = np.linspace(-2, 2, 9)
-# Where unequal noise has fewer numbers of the covariance than this to be checked by, it is believed
-# only if no sensor has more than 8 dB above the smallest eigenvalue.
-_FEW_SPARE, _MOST_UNEQUAL = 3, 6
+# With fewer numbers of the covariance than this to check it by, unequal noise must be plausible.
+_FEW_SPARE = 3
 _MOST_SCORING_STEPS = 10
 # The chance that white noise passes for oversampled is e to the minus this.
-_CORRELATED = 12
+CORRELATED = 12
 
 
 class NoiseCovariance(NamedTuple):
@@ -69,7 +68,7 @@ def fitted_whitener(
     for start in starts if many else ():
         model = _unequal(covariance, snapshots, start, _FEW_SPARE * white_fits)
         checked = (sensors - model.sources) ** 2 - sensors >= _FEW_SPARE
-        if checked or model.own.max() < _MOST_UNEQUAL * values[0]:
+        if checked or model.own.max() < MOST_UNEQUAL * values[0]:
             models.append(model)
     best = min(models, key=lambda model: model.length)
     return None if best is white else _inverse_root(np.diag(best.own) + best.field)
@@ -83,7 +82,7 @@ def effective_snapshots(data: Complexes, values: Reals, vectors: Complexes) -> f
     count = data.shape[1]
     noise = vectors[:, 0].conj() @ data
     next_to, own = np.vdot(noise[1:], noise[:-1]), np.vdot(noise, noise).real
-    if count * abs(next_to) ** 2 <= _CORRELATED * own * own or values[-1] * 1e-14 > values[0]:
+    if count * abs(next_to) ** 2 <= CORRELATED * own * own or values[-1] * 1e-14 > values[0]:
         return count
     quiet = vectors[:, : max(len(values) // 2, 1)].conj().T @ data
     spectra = np.abs(np.fft.fft(quiet)) ** 2

@@ -8,7 +8,6 @@ from arraydoa.estimation.snapshots.modes import (
     LEAST_POWER,
     Modes,
     Weighted,
-    noise_beyond,
     sum_of_products,
     weigh,
 )
@@ -16,7 +15,7 @@ from arraydoa.estimation.snapshots.search.fitting import Fit, Fitter
 from arraydoa.estimation.snapshots.search.growth import freedom
 
 # A misfit this many standard deviations above the noise shows errors in the sensors.
-_SIGNIFICANT = 2.0
+SIGNIFICANT = 2.0
 # Errors of phase turn a direction, and in most receivers they are the larger half of all errors.
 _PHASE_EXCESS = 4 / 3
 # With few snapshots, no more modes than this are kept beyond those of the sources.
@@ -43,9 +42,7 @@ def place(fitter: Fitter, modes: Modes, found: Fit, *, move: bool = True) -> Pla
     """Weigh the modes for perfect sensors, and for imperfect ones if the fit leaves too much."""
     space, size, powers = fitter.space, found.size, modes.powers
     sensors, snapshots = space.sensors, modes.snapshots
-    noise = modes.noise
-    if modes.many and size > modes.rank:
-        noise = noise_beyond(powers, size, sensors, snapshots)
+    noise = modes.noise_with(size)
     columns = max(size, modes.rank) if modes.many else max(size, modes.rank, FEW_COLUMNS)
     strengths = modes.strengths(columns, noise)
     if modes.clear > size:
@@ -73,7 +70,7 @@ def place(fitter: Fitter, modes: Modes, found: Fit, *, move: bool = True) -> Pla
         entry_noise = max(weak, LEAST_POWER) / noise_freedom
     expected = freedom(space, size, len(checked))
     misfit = sum(strengths[c] * fit.left[c] for c in checked) / entry_noise
-    if misfit <= expected * math.exp(_SIGNIFICANT * math.sqrt(1 / expected + 1 / noise_freedom)):
+    if misfit <= expected * math.exp(SIGNIFICANT * math.sqrt(1 / expected + 1 / noise_freedom)):
         return Placed(fit, weighted, data, scale, 0.0, pooled)
 
     # Weighted for such errors, a clear mode no longer outweighs those that hold only noise.

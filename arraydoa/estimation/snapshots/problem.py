@@ -26,7 +26,7 @@ from arraydoa.records import Source
 
 # The search allows for errors of a calibrated array, 0.3 dB and 2.5 degrees, so that the errors in
 # a strong source do not hide a weak one. The final fit reads their true size from the data.
-_USUAL_ERRORS = 0.003
+USUAL_ERRORS = 0.003
 # A mode 6 dB above the noise, with this share of the signal, is not passed over in silence.
 _STRONG_OVER_NOISE, _STRONG_SHARE = 4, 0.1
 
@@ -92,8 +92,8 @@ class NarrowbandProblem:
             columns = min(usable, max(modes.rank + 1, wanted or 0, FEW_COLUMNS))
         # P-BPDN's own peaks and its epsilon are stated for the data as they are.
         plain = self._settings.epsilon is not None or not modes.clear
-        strengths = modes.strengths(columns, modes.noise)
-        data = weigh(modes, strengths, modes.entry_noise, 0.0 if plain else _USUAL_ERRORS)
+        strengths = modes.strengths(columns, modes.noise_with(wanted or 0))
+        data = weigh(modes, strengths, modes.entry_noise, 0.0 if plain else USUAL_ERRORS)
         return data if modes.many else data._replace(entry_noise=0.0)
 
     def _epsilon(self, data: Weighted) -> float:

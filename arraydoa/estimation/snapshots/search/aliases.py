@@ -4,18 +4,20 @@ A periodic line has exact aliases, which its `SearchSpace` knows. This is for th
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from arraydoa.estimation.snapshots.search.fitting import Fit, Fitter
 from arraydoa.estimation.snapshots.search.space import BEAMWIDTH_RAD, SearchSpace
-from arraydoa.ndarrays import Reals
+from arraydoa.ndarrays import Complexes, Reals
 
 # The grid may miss this much of a lobe's height.
 _LEAST_RELATIVE_HEIGHT = 0.6
 # A second lobe this near the height of the first is within reach of small errors in the array.
 _RIVAL_LOBE = 0.95
 _MOST_LOBES = 24
+_SAME_LOBE = 0.8
 # Fits whose misfits differ by less than this factor are equally good.
 _TIE = 1.3
 
@@ -33,8 +35,30 @@ def best_lobes(fitter: Fitter, most: int) -> list[Fit]:
         starts = starts[1:][elsewhere[1:]]
     fits.sort(key=lambda fit: fit.misfit)
     waves = np.concatenate([fit.waves for fit in fits])
-    repeated = np.tril(space.gaps(waves[:, None], waves) < 0.1, -1).any(axis=1)
-    return [fit for fit, again in zip(fits, repeated, strict=True) if not again]
+    repeated = np.tril(space.gaps(waves[:, None], waves) < 0.1, -1)
+    return [fit for fit, again in zip(fits, repeated, strict=True) if not again.any()]
+
+
+def best_pairs(space: SearchSpace, Y: Complexes, others: Reals, most: int) -> Iterator[Reals]:
+    """The distinct pairs of cells that explain the most of Y beside the other waves."""
+    atoms = space.A[0]
+    if len(others):
+        basis = np.linalg.qr(space.steering(others).T)[0]
+        atoms = atoms - atoms @ basis.conj() @ basis.T
+        atoms /= np.linalg.norm(atoms, axis=1, keepdims=True) + 1e-2
+    beams, overlaps = atoms.conj() @ Y.T, atoms.conj() @ atoms.T
+    shared, alike = beams.conj() @ beams.T, np.abs(overlaps) > _SAME_LOBE
+    alone = shared.diagonal().real
+    both = alone + alone[:, None] - 2 * (overlaps * shared).real
+    both = np.triu(both / (1.01 - np.abs(overlaps) ** 2), 1)
+    if not len(others):
+        # Pairs with the best lone wave would lead the list, and growth has tried those.
+        both[alike[alone.argmax()]] = both[:, alike[alone.argmax()]] = 0
+    for _ in range(most):
+        first, second = np.unravel_index(both.argmax(), both.shape)
+        yield space.grid[[first, second]]
+        tried = np.outer(alike[first], alike[second])
+        both[tried | tried.T] = 0
 
 
 def settle_aliases(fitter: Fitter, fit: Fit) -> tuple[Fit, list[bool]]:
@@ -43,13 +67,14 @@ def settle_aliases(fitter: Fitter, fit: Fit) -> tuple[Fit, list[bool]]:
     Also says for each source whether another direction in view is as good.
     """
     space, rivalled = fitter.space, [False] * fit.size
-    if not _may_alias(space):
+    if not may_alias(space):
         return fit, rivalled
     middle = space.geometry.direction(sum(space.geometry.view_deg) / 2)
 
     def preference(wave: Reals) -> tuple[bool, float, float]:
         direction = wave @ space.to_user
-        return not space.sees(wave), -round(math.hypot(*direction[:2]), 1), -direction @ middle
+        level = round(math.hypot(*direction[:2]), 1)
+        return not space.sees(wave), -level, -float(direction @ middle)
 
     for source in range(fit.size):
         own = fit.waves[source]
@@ -67,7 +92,7 @@ def settle_aliases(fitter: Fitter, fit: Fit) -> tuple[Fit, list[bool]]:
     return fit, rivalled
 
 
-def _may_alias(space: SearchSpace) -> bool:
+def may_alias(space: SearchSpace) -> bool:
     """True of gaps near half a wavelength or more, and of volumes, which may be nearly flat."""
     wide = space.wavenumber * space.array.smallest_spacing > 0.9 * math.pi
     return space.period == math.inf and (wide or space.dimensions == 3)

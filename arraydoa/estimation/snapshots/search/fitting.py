@@ -8,7 +8,7 @@ from arraydoa.estimation.snapshots.search.kernels.fitting import refine
 from arraydoa.estimation.snapshots.search.space import BEAMWIDTH_RAD, SearchSpace
 from arraydoa.ndarrays import Complexes, Reals
 
-_MAX_STEPS = 30
+MAX_STEPS = 30
 
 
 class Fit(NamedTuple):
@@ -55,7 +55,7 @@ class Fitter(NamedTuple):
     most_curvature: float = 0.0
 
     def fit(self, start: Reals) -> Fit:
-        return self._run(start, len(start), 0.0, _MAX_STEPS)
+        return self._run(start, len(start), 0.0, MAX_STEPS)
 
     def measure(self, waves: Reals) -> Fit:
         """The fit at exactly these waves."""
@@ -67,7 +67,7 @@ class Fitter(NamedTuple):
         None if no candidate is `clearance` beamwidths from the fit's waves.
         """
         pool = np.concatenate([fit.waves, candidates])
-        grown = self._run(pool, fit.size, max(1.01 * self.closest, clearance), _MAX_STEPS)
+        grown = self._run(pool, fit.size, max(1.01 * self.closest, clearance), MAX_STEPS)
         return grown if grown.size > fit.size else None
 
     def _run(self, pool: Reals, kept: int, clearance: float, max_steps: int) -> Fit:

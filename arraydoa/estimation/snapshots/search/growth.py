@@ -9,7 +9,7 @@ import numpy as np
 
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots.modes import LEAST_POWER, Modes, Weighted, sum_of_products
-from arraydoa.estimation.snapshots.search.aliases import best_lobes
+from arraydoa.estimation.snapshots.search.aliases import best_lobes, best_pairs
 from arraydoa.estimation.snapshots.search.fitting import Fit, Fitter, empty_fit
 from arraydoa.estimation.snapshots.search.peaks import LEAST_PENALTY, read_peaks, solve_sparse
 from arraydoa.estimation.snapshots.search.space import BEAMWIDTH_RAD, SearchSpace
@@ -19,7 +19,10 @@ _CLOSEST_BEAMWIDTHS = 0.04
 # A source with less than this share of the power may have no candidate.
 _HIDDEN_SHARE = (6 * LEAST_PENALTY) ** 2
 _LOBES_PER_SOURCE = 20
-_FEW_CELLS, _PAIRS_TRIED = 200, 4
+# All pairs of cells are tried for coherent waves only on so small a problem, and beyond the first
+# pair only while more is left than errors of the sensors would leave.
+_FEW_CELLS, _FEW_WAVES, _PAIRS_TRIED = 200, 4, 4
+_WORTH_A_SEARCH = 0.02
 
 
 class Growth:
@@ -61,8 +64,11 @@ class Growth:
                     grown = rival
             if not grown:
                 return
-            fit = self._off_sidelobes(grown) if size == complete else grown
-            fit = self._other_pair(fit) if size == 2 > self._modes.clear else fit
+            if size == complete:
+                grown = self._off_sidelobes(grown)
+            if size > self._modes.clear and (size == 2 or fit.misfit > _WORTH_A_SEARCH):
+                grown = self._with_other_pairs(grown)
+            fit = grown
             yield fit
 
     def reshuffled(self, fit: Fit) -> Fit:
@@ -120,29 +126,20 @@ class Growth:
         other = self.fitter.fit(np.concatenate([lobe.waves for lobe in lobes[: fit.size]]))
         return other if other.misfit < fit.misfit and self.is_resolved(other) else fit
 
-    def _other_pair(self, fit: Fit) -> Fit:
-        """Two coherent waves on a small array have many false minima, but few pairs of cells."""
+    def _with_other_pairs(self, fit: Fit) -> Fit:
+        """Coherent waves on a small array have many false minima, but few pairs of cells."""
         space = self._space
-        if len(space.grid) > _FEW_CELLS or not space.has_high_sidelobes or self._is_at_noise(fit):
+        small = len(space.grid) <= _FEW_CELLS and 2 <= fit.size <= _FEW_WAVES
+        if not small or not space.has_high_sidelobes:
             return fit
-        atoms = space.A[0]
-        beams, overlaps = atoms.conj() @ self._data.Y.T, atoms.conj() @ atoms.T
-        shared = beams.conj() @ beams.T
-        alone = shared.diagonal().real
-        both = alone + alone[:, None] - 2 * (overlaps * shared).real
-        both = np.triu(both / (1.01 - np.abs(overlaps) ** 2), 1)
-        # Pairs with the best lone wave would lead the list, and growth has tried those.
-        tried = np.abs(overlaps[alone.argmax()]) > 0.8
-        both[tried], both[:, tried] = 0, 0
-        for _ in range(_PAIRS_TRIED):
-            pair = list(np.unravel_index(both.argmax(), both.shape))
-            other = self.fitter.fit(space.grid[pair])
-            if other.misfit < 0.99 * fit.misfit and self.is_resolved(other):
-                fit = other
+        for kept in combinations(fit.waves, fit.size - 2):
             if self._is_at_noise(fit):
                 break
-            first, second = np.abs(overlaps[pair]) > 0.8
-            both[np.outer(first, second) | np.outer(second, first)] = 0
+            others = np.reshape(kept, (-1, 4))
+            for pair in best_pairs(space, self._data.Y, others, _PAIRS_TRIED):
+                other = self.fitter.fit(np.concatenate([others, pair]))
+                if other.misfit < 0.99 * fit.misfit and self.is_resolved(other):
+                    fit = other
         return fit
 
     def _hidden_candidates(self, fit: Fit) -> Reals:

@@ -10,7 +10,7 @@ from arraydoa.sparse.joint import JointSolution, solve_joint
 
 # Refinement only needs a start in the right valley; without it the offsets must settle.
 # Each is the most alternations, and their tolerance.
-_ROUGH = (2, 1.0)
+ROUGH = (2, 1.0)
 _SETTLED = (200, 1e-6)
 _NO_PENALTY = 1e-9
 # The linear model's own error, relative to the data: a lower penalty would only fit that.
@@ -50,7 +50,7 @@ def solve_sparse(
     """P-BPDN on Y of norm 1, for a residual norm of epsilon or at a given penalty."""
     on_grid = settings.method == "l1-svd"
     rough = settings.refine and not on_grid and not epsilon
-    max_iterations, tolerance = _ROUGH if rough else _SETTLED
+    max_iterations, tolerance = ROUGH if rough else _SETTLED
     if epsilon >= 1:
         epsilon, penalty = 0.0, 1.0  # no atom correlates more, so X is zero
     return solve_joint(
