@@ -6,8 +6,11 @@ from array_signals import complex_noise
 
 import arraydoa
 from arraydoa import ULA, ArraydoaError
+from arraydoa.estimation.settings import EstimatorSettings
+from arraydoa.estimation.snapshots.coarray.choice import outcome_on_coarray
 from arraydoa.estimation.snapshots.coarray.lags import most_sources
 from arraydoa.estimation.snapshots.coarray.likelihood import Model, Observed
+from arraydoa.estimation.snapshots.estimate import narrowband_space
 from arraydoa.geometry.layouts import SparseLinearArray
 
 pytestmark = pytest.mark.filterwarnings("error::arraydoa.ArraydoaWarning")
@@ -74,8 +77,12 @@ def test_error_bars_cover_the_truth(errors, snr_db):
 def test_coherent_sources_are_left_to_the_usual_search():
     rng = np.random.default_rng(3)
     samples = NESTED.steering([50, 80, 120]) @ [[1], [0.8j], [-0.9]] * complex_noise(rng, 500)
-    found = arraydoa.estimate(samples + 0.1 * complex_noise(rng, 6, 500), NESTED)
-    assert np.sort(found.azimuth_deg) == pytest.approx([50, 80, 120], abs=0.3)
+    samples += 0.1 * complex_noise(rng, 6, 500)
+    values, vectors = np.linalg.eigh(samples @ samples.conj().T / 500)
+    for sources in (None, 3):
+        settings = EstimatorSettings(sources=sources)
+        space = narrowband_space(NESTED, settings)
+        assert outcome_on_coarray(space, settings, values, vectors, 500, 0, None) is None
 
 
 def test_noise_alone_has_no_source():

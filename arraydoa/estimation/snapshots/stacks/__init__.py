@@ -1,0 +1,1 @@
+"""Many problems of one array at a time."""

@@ -1,0 +1,159 @@
+"""The public entry point for a stack of problems."""
+
+import os
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from arraydoa.errors import ArraydoaError, warn
+from arraydoa.estimation.result import Estimate
+from arraydoa.estimation.settings import EstimatorSettings
+from arraydoa.estimation.snapshots import estimate as single
+from arraydoa.estimation.snapshots.noise import _CORRELATED, effective_snapshots
+from arraydoa.estimation.snapshots.solving import Solved, solve_eigenvectors
+from arraydoa.geometry.arrays import SensorArray
+from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.records import Spectrum
+
+# A piece of the stack fits in the cache, and is a worker's task.
+_PIECE_VALUES, _MOST_IN_A_PIECE = 2**18, 256
+# Fewer problems are solved before the loop's own kernels would have loaded.
+_FEWEST_FOR_THE_LOOP = 16
+
+
+def estimate_many(
+    stack: ArrayLike,
+    array: SensorArray,
+    sources: int | None = None,
+    *,
+    noise: ArrayLike | None = None,
+    jobs: int | Executor = 1,
+    **options: Any,
+) -> list[Estimate]:
+    """`estimate` for each of many problems, such as the cells of a radar cube. It is faster.
+
+    Args:
+        stack: (problems, sensors, snapshots), or (problems, sensors) for one snapshot each.
+        noise: One take of the noise alone, (sensors, snapshots), for all of them.
+        jobs: How many threads to use; 0 means one for each core. Threads share one interpreter,
+            so for single snapshots or an unknown count, pass a `ProcessPoolExecutor`.
+        **options: Those of `estimate`.
+
+    >>> from arraydoa import ULA
+    >>> array = ULA(8, spacing_wavelengths=0.5)
+    >>> [round(found.azimuth_deg[0]) for found in estimate_many(array.steering([40, 70]).T, array)]
+    [40, 70]
+    """
+    if unknown := sorted(options.keys() - vars(EstimatorSettings()).keys()):
+        raise ArraydoaError(f"there is no option {unknown[0]!r}; see those of `estimate`")
+    if not isinstance(jobs, Executor) and not (isinstance(jobs, Integral) and jobs >= 0):
+        raise ArraydoaError(f"jobs must be a whole number from 0, or an Executor, not {jobs!r}")
+    settings = EstimatorSettings(sources=sources, **options)
+    single.narrowband_space(array, settings)
+    data = _checked(stack, array)
+    step = min(max(_PIECE_VALUES // (data.shape[1] * data.shape[2]), 1), _MOST_IN_A_PIECE)
+    starts = range(0, len(data), step)
+    work = partial(_solve_piece, array, settings, noise, len(data) >= _FEWEST_FOR_THE_LOOP)
+    pieces = (starts, (data[start : start + step] for start in starts))
+    if isinstance(jobs, Executor):
+        results = list(jobs.map(work, *pieces))
+    elif jobs == 1:
+        results = list(map(work, *pieces))
+    else:
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1), ThreadPoolExecutor(int(jobs) or os.cpu_count()) as threads:
+            results = list(threads.map(work, *pieces))
+    solved = [each for piece in results for each in piece]
+    if unfit := [index for index, each in enumerate(solved) if not each.fits]:
+        warn(
+            f"in {len(unfit)} of the {len(solved)} problems, first at index {unfit[0]}, a strong "
+            "signal fits no plane wave, so their angles may be wrong; calibrate the array"
+        )
+    return [each.estimate for each in solved]
+
+
+def _checked(stack: ArrayLike, array: SensorArray) -> NDArray[Any]:
+    try:
+        data = np.asarray(stack)
+    except ValueError:
+        raise ArraydoaError("the problems of a stack must all have one shape") from None
+    data = data[..., None] if data.ndim == 2 else data
+    if data.ndim != 3 or data.shape[1] != array.sensors or not data.shape[2]:
+        raise ArraydoaError(
+            f"the stack must be (problems, sensors, snapshots) with {array.sensors} sensors, "
+            f"not {np.shape(stack)}"
+        )
+    if data.dtype.kind != "c" and len(data):
+        single._numbers("the stack", data.transpose(1, 0, 2))
+    return data
+
+
+def _solve_piece(
+    array: SensorArray,
+    settings: EstimatorSettings,
+    noise: ArrayLike | None,
+    in_a_loop: bool,
+    start: int,
+    piece: NDArray[Any],
+) -> list[Solved]:
+    space = single.narrowband_space(array, settings)
+    data = np.asarray(piece.conj() if array.conjugate else piece, complex)
+    flat = data.reshape(len(data), -1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        energies = np.vecdot(flat, flat).real
+    ordinary = (energies > 1e-150) & (energies < 1e150)
+    taken = None if noise is None else single._noise_covariance(noise, array, 0.0)
+
+    def alone(index: int) -> Solved:
+        scaled, scale_db = single._in_range(f"problem {start + index}", data[index])
+        own = None if noise is None else single._noise_covariance(noise, array, scale_db)
+        return solve_eigenvectors(space, settings, *single._eigenvectors(scaled), scale_db, own)
+
+    usual = np.flatnonzero(ordinary)
+    values, vectors, counts = _eigenvectors(data if ordinary.all() else data[usual])
+
+    def solve(row: int) -> Solved:
+        figures = (values[row], vectors[row], counts[row])
+        return solve_eigenvectors(space, settings, *figures, 0.0, taken)
+
+    def draw(row: int) -> Spectrum:
+        spectrum = solve(row).estimate.spectrum
+        assert spectrum is not None
+        return spectrum
+
+    solved: dict[int, Solved] = {}
+    if in_a_loop and noise is None and settings.sources:
+        from arraydoa.estimation.snapshots.stacks.plain import may_be_plain, plain_sources
+
+        if may_be_plain(space, settings, data.shape[2]):
+            plain = plain_sources(space, settings.sources, values, vectors, data.shape[2])
+            solved = {
+                row: Solved(Estimate(found, partial(draw, row), array), 0.0)
+                for row, found in plain.items()
+                if counts[row] == data.shape[2]
+            }
+    rows = dict(zip(usual.tolist(), range(len(usual)), strict=True))
+    return [
+        alone(index) if (row := rows.get(index)) is None else solved.get(row) or solve(row)
+        for index in range(len(data))
+    ]
+
+
+def _eigenvectors(data: Complexes) -> tuple[Reals, Complexes, list[float]]:
+    """Of each covariance, rising; and how many independent snapshots each is worth."""
+    problems, sensors, count = data.shape
+    counts: list[float] = [count] * problems
+    if count < sensors:
+        vectors, singular, _ = np.linalg.svd(data, full_matrices=False)
+        return singular[:, ::-1] ** 2 / count, vectors[..., ::-1], counts
+    values, vectors = np.linalg.eigh(data @ data.conj().mT)
+    quietest = (vectors[:, :, :1].conj().mT @ data)[:, 0]
+    next_to, own = np.vecdot(quietest[:, 1:], quietest[:, :-1]), np.vecdot(quietest, quietest).real
+    for row in np.flatnonzero(count * abs(next_to) ** 2 > _CORRELATED * own**2).tolist():
+        counts[row] = effective_snapshots(data[row], values[row], vectors[row])
+    return values / count, vectors, counts

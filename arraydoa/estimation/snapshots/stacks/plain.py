@@ -1,0 +1,142 @@
+"""The plain case of `NarrowbandProblem`, for a whole stack at once.
+
+A problem is plain if each of the given sources has one clear mode, P-BPDN's strongest peaks lie
+apart, and they leave only noise. It then takes the same steps here as there, on arrays.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arraydoa.estimation.settings import EstimatorSettings
+from arraydoa.estimation.snapshots import modes, placing, problem
+from arraydoa.estimation.snapshots.coarray.lags import filled_lags
+from arraydoa.estimation.snapshots.search import aliases, fitting, growth, peaks
+from arraydoa.estimation.snapshots.search.space import BEAMWIDTH_RAD, SearchSpace
+from arraydoa.estimation.snapshots.stacks.kernels.plain import propose_each, refine_each
+from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.records import Source
+
+Marks = NDArray[np.bool_]
+
+
+def may_be_plain(space: SearchSpace, settings: EstimatorSettings, snapshots: int) -> bool:
+    size, sensors = settings.sources, space.sensors
+    usual = EstimatorSettings(
+        sources=size, grid_points=settings.grid_points, sensitivity_db=settings.sensitivity_db
+    )
+    return bool(
+        size
+        and settings == usual
+        and snapshots >= 2 * sensors
+        and space.geometry.sees_all
+        # Sources that fill the array or its view may be a field of noise.
+        and 2 * size < min(sensors, math.exp(space.log_looks) / 2)
+        and not (aliases._may_alias(space) or filled_lags(space.array))
+    )
+
+
+def plain_sources(
+    space: SearchSpace, size: int, values: Reals, vectors: Complexes, snapshots: int
+) -> dict[int, tuple[Source, ...]]:
+    """Of each plain problem, by its index. Eigenvalues rise, and vectors are columns."""
+    totals = values.clip(0).sum(axis=1)
+    powers = np.maximum(values[:, ::-1] / totals[:, None], 1e-30)
+    entries = (space.sensors - size) * max(snapshots - size, 1)
+    noise = np.maximum(powers[:, size:].sum(axis=1) * snapshots / entries, modes.LEAST_POWER)
+    signal = (powers[:, :size] - noise[:, None]).clip(0)
+    strengths, entry_noise = signal**2 / powers[:, :size] + 1e-30, noise / snapshots
+    clear = strengths[:, -1] > space.sensors * entry_noise / modes._CLEAR_SHARE
+    chosen = np.flatnonzero(clear & (_ranks(powers, snapshots) == size))
+    signal, strengths, entry_noise = signal[chosen], strengths[chosen], entry_noise[chosen]
+    rows = np.ascontiguousarray(vectors[chosen, :, : -size - 1 : -1].mT)
+
+    floor = problem._USUAL_ERRORS / (space.sensors * entry_noise[:, None])
+    Y, _, variances = _weighted(rows, strengths / (1 + floor * strengths), entry_noise)
+    waves, plain = _proposed(space, Y, variances)
+    closest = BEAMWIDTH_RAD * np.clip(0.3 * entry_noise**0.25, 0.003, growth._CLOSEST_BEAMWIDTHS)
+    left = _refined(space, Y, rows, closest, waves)[2]
+    freedom = growth.freedom(space, size, size)
+    plain &= (np.vecdot(strengths, left) < 2 * entry_noise * freedom) & _apart(space, waves)
+
+    Y, weights, variances = _weighted(rows, strengths, entry_noise)
+    covariances, amplitudes, left = _refined(space, Y, rows, closest, waves)
+    most = freedom * math.exp(placing._SIGNIFICANT / math.sqrt(freedom))
+    plain &= (np.vecdot(strengths, left) <= entry_noise * most) & _apart(space, waves)
+
+    shares = np.vecdot(np.abs(amplitudes) ** 2, (signal / weights)[:, None]) + modes.LEAST_POWER
+    powers_db = 10 * np.log10(shares * totals[chosen, None] / space.sensors)
+    covariances = space.to_user.T @ (covariances * variances[:, None, None, None]) @ space.to_user
+    found = zip(waves[plain] @ space.to_user, covariances[plain], powers_db[plain], strict=True)
+    return {
+        index: _sources(space, *figures)
+        for index, figures in zip(chosen[plain].tolist(), found, strict=True)
+    }
+
+
+def _ranks(powers: Reals, snapshots: int) -> NDArray[np.intp]:
+    ranks, below = np.zeros(len(powers), np.intp), np.zeros(len(powers))
+    for rank, limit in modes._eigenvalue_limits(powers.shape[1], snapshots, modes._NOISE_SPREAD):
+        below += powers[:, rank] + modes.LEAST_POWER
+        ranks[(ranks == 0) & (powers[:, rank - 1] > limit * below)] = rank
+    return ranks
+
+
+def _weighted(rows: Complexes, weights: Reals, noise: Reals) -> tuple[Complexes, Reals, Reals]:
+    """Y of norm 1, the squared norms of its rows, and the variance of its entries."""
+    energy = weights.sum(axis=1)
+    weights = weights / energy[:, None]
+    return rows * np.sqrt(weights)[..., None], weights, noise / energy
+
+
+def _proposed(space: SearchSpace, Y: Complexes, variances: Reals) -> tuple[Reals, Marks]:
+    count, size, sensors = Y.shape
+    penalties = np.sqrt(variances * (size + 2 * math.sqrt(size)))
+    penalties = np.minimum(penalties.clip(peaks.LEAST_PENALTY), 0.7 / math.sqrt(sensors))
+    waves = np.full((count, size, 4), np.nan)
+    B = space.B.reshape(1, len(space.grid), -1, sensors)
+    cells = (space.grid, space.slopes, space.dimensions, space.cell, space.period)
+    propose_each(space.A, B, space.r, *cells, Y, penalties, *peaks._ROUGH, waves)
+    enough = ~np.isnan(waves[:, 0, 0])
+    waves[~enough] = space.grid[:size]
+    return waves, enough
+
+
+def _refined(
+    space: SearchSpace, Y: Complexes, rows: Complexes, closest: Reals, waves: Reals
+) -> tuple[Reals, Complexes, Reals]:
+    count, size, _ = Y.shape
+    covariances, left = np.empty((count, size, 4, 4)), np.empty((count, size))
+    amplitudes = np.empty((count, size, size), complex)
+    array = (space.phases, space.dimensions, space.period, space.spread)
+    refine_each(*array, Y, rows, closest, fitting._MAX_STEPS, waves, covariances, amplitudes, left)
+    return covariances, amplitudes, left
+
+
+def _apart(space: SearchSpace, waves: Reals) -> Marks:
+    first, second = np.triu_indices(waves.shape[1], 1)
+    return (space.gaps(waves[:, first], waves[:, second]) > 1 / 3).all(axis=1)
+
+
+def _sources(
+    space: SearchSpace, directions: Reals, covariances: Reals, powers_db: Reals
+) -> tuple[Source, ...]:
+    sources = []
+    for index, power_db in sorted(enumerate(powers_db.tolist()), key=lambda pair: -pair[1]):
+        covariance = covariances[index]
+        if seen := space.seen(directions[index], covariance):
+            angles = space.geometry.angles(seen[0], covariance)
+            sources.append(
+                Source(
+                    angles.azimuth_deg,
+                    angles.std_deg,
+                    power_db,
+                    angles.broadside_deg,
+                    ambiguous=len(seen) > 1,
+                    elevation_deg=angles.elevation_deg,
+                    elevation_std_deg=angles.elevation_std_deg,
+                    apparent_speed_m_s=space.array.apparent_speed_m_s(seen[0]),
+                )
+            )
+    return tuple(sources)
