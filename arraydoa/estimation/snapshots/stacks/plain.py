@@ -33,7 +33,7 @@ def may_be_plain(space: SearchSpace, settings: EstimatorSettings, snapshots: int
         and space.geometry.sees_all
         # Sources that fill the array or its view may be a field of noise.
         and 2 * size < min(sensors, math.exp(space.log_looks) / 2)
-        and not (aliases._may_alias(space) or filled_lags(space.array))
+        and not (aliases.may_alias(space) or filled_lags(space.array))
     )
 
 
@@ -47,12 +47,12 @@ def plain_sources(
     noise = np.maximum(powers[:, size:].sum(axis=1) * snapshots / entries, modes.LEAST_POWER)
     signal = (powers[:, :size] - noise[:, None]).clip(0)
     strengths, entry_noise = signal**2 / powers[:, :size] + 1e-30, noise / snapshots
-    clear = strengths[:, -1] > space.sensors * entry_noise / modes._CLEAR_SHARE
+    clear = strengths[:, -1] > space.sensors * entry_noise / modes.CLEAR_SHARE
     chosen = np.flatnonzero(clear & (_ranks(powers, snapshots) == size))
     signal, strengths, entry_noise = signal[chosen], strengths[chosen], entry_noise[chosen]
     rows = np.ascontiguousarray(vectors[chosen, :, : -size - 1 : -1].mT)
 
-    floor = problem._USUAL_ERRORS / (space.sensors * entry_noise[:, None])
+    floor = problem.USUAL_ERRORS / (space.sensors * entry_noise[:, None])
     Y, _, variances = _weighted(rows, strengths / (1 + floor * strengths), entry_noise)
     waves, plain = _proposed(space, Y, variances)
     closest = BEAMWIDTH_RAD * np.clip(0.3 * entry_noise**0.25, 0.003, growth._CLOSEST_BEAMWIDTHS)
@@ -62,7 +62,7 @@ def plain_sources(
 
     Y, weights, variances = _weighted(rows, strengths, entry_noise)
     covariances, amplitudes, left = _refined(space, Y, rows, closest, waves)
-    most = freedom * math.exp(placing._SIGNIFICANT / math.sqrt(freedom))
+    most = freedom * math.exp(placing.SIGNIFICANT / math.sqrt(freedom))
     plain &= (np.vecdot(strengths, left) <= entry_noise * most) & _apart(space, waves)
 
     shares = np.vecdot(np.abs(amplitudes) ** 2, (signal / weights)[:, None]) + modes.LEAST_POWER
@@ -77,7 +77,7 @@ def plain_sources(
 
 def _ranks(powers: Reals, snapshots: int) -> NDArray[np.intp]:
     ranks, below = np.zeros(len(powers), np.intp), np.zeros(len(powers))
-    for rank, limit in modes._eigenvalue_limits(powers.shape[1], snapshots, modes._NOISE_SPREAD):
+    for rank, limit in modes.eigenvalue_limits(powers.shape[1], snapshots, modes._NOISE_SPREAD):
         below += powers[:, rank] + modes.LEAST_POWER
         ranks[(ranks == 0) & (powers[:, rank - 1] > limit * below)] = rank
     return ranks
@@ -97,7 +97,7 @@ def _proposed(space: SearchSpace, Y: Complexes, variances: Reals) -> tuple[Reals
     waves = np.full((count, size, 4), np.nan)
     B = space.B.reshape(1, len(space.grid), -1, sensors)
     cells = (space.grid, space.slopes, space.dimensions, space.cell, space.period)
-    propose_each(space.A, B, space.r, *cells, Y, penalties, *peaks._ROUGH, waves)
+    propose_each(space.A, B, space.r, *cells, Y, penalties, *peaks.ROUGH, waves)
     enough = ~np.isnan(waves[:, 0, 0])
     waves[~enough] = space.grid[:size]
     return waves, enough
@@ -110,13 +110,13 @@ def _refined(
     covariances, left = np.empty((count, size, 4, 4)), np.empty((count, size))
     amplitudes = np.empty((count, size, size), complex)
     array = (space.phases, space.dimensions, space.period, space.spread)
-    refine_each(*array, Y, rows, closest, fitting._MAX_STEPS, waves, covariances, amplitudes, left)
+    refine_each(*array, Y, rows, closest, fitting.MAX_STEPS, waves, covariances, amplitudes, left)
     return covariances, amplitudes, left
 
 
 def _apart(space: SearchSpace, waves: Reals) -> Marks:
     first, second = np.triu_indices(waves.shape[1], 1)
-    return (space.gaps(waves[:, first], waves[:, second]) > 1 / 3).all(axis=1)
+    return space.gaps(waves[:, first], waves[:, second]).min(axis=1, initial=1) > 1 / 3
 
 
 def _sources(

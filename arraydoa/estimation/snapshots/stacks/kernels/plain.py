@@ -55,7 +55,6 @@ def refine_each(
 ) -> None:
     """Move `waves` in place, and fill the rest as `refine` gives them."""
     size, white = waves.shape[1], np.empty((0, 0), np.complex128)
-    plane, kept = np.float64(0), np.int64(size)
     for i in range(len(Y)):
         fit = refine(
             phases,
@@ -63,13 +62,13 @@ def refine_each(
             period,
             spread,
             white,
-            plane,
+            0.0,
             Y[i],
             modes[i],
             closest[i],
             waves[i],
-            kept,
-            plane,
+            size,
+            0.0,
             max_steps,
         )
         for j in range(size):
