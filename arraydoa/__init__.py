@@ -29,6 +29,7 @@ _HOMES = {
     "deterministic_crb_deg": "estimation.bounds",
     "estimate": "estimation.snapshots.estimate",
     "estimate_from_covariance": "estimation.snapshots.estimate",
+    "estimate_many": "estimation.snapshots.stacks.estimate",
     "load_scene": "config.scene",
     "load_setup": "config.loading",
     "mdl_count": "estimation.snapshots.order",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     )
     from arraydoa.estimation.snapshots.order import aic_count as aic_count
     from arraydoa.estimation.snapshots.order import mdl_count as mdl_count
+    from arraydoa.estimation.snapshots.stacks.estimate import estimate_many as estimate_many
     from arraydoa.geometry.arrays import ULA as ULA
     from arraydoa.geometry.arrays import LinearArray as LinearArray
     from arraydoa.geometry.arrays import PlanarArray as PlanarArray
