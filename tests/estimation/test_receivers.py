@@ -51,6 +51,25 @@ def test_the_count_is_right_and_the_intervals_cover(array, truth_deg, snr_db, co
     assert right >= 27 and sum(covered) >= 0.8 * len(covered)
 
 
+@pytest.mark.parametrize(("copied", "named"), [(0, "4 are"), (1, "3, 4 are")])
+def test_dead_and_copied_sensors_are_left_out(copied, named):
+    data = received(np.random.default_rng(6), LINE, [60, 130], [20, 10], 500)
+    data[3] = copied * data[2]
+    with pytest.warns(ArraydoaWarning, match=named):
+        assert estimate(data, LINE).azimuth_deg == pytest.approx([60, 130], abs=0.2)
+
+
+def test_gains_that_act_on_the_noise_too_are_calibrated_by_it():
+    data = received(np.random.default_rng(7), RING, [60, 130], [20, 15], 2000)
+    found = estimate(data * np.array([[1, 0.2, 1, 2, 1, 0.7]]).T, RING)
+    assert found.azimuth_deg == pytest.approx([60, 130], abs=0.3)
+
+
+def test_removing_the_sensors_mean_does_not_pass_for_an_absence_of_noise():
+    data = received(np.random.default_rng(8), LINE, [40], 10, 500)
+    assert estimate(data - data.mean(axis=0), LINE).azimuth_deg[0] == pytest.approx(40, abs=0.3)
+
+
 def test_oversampling_adds_no_sources_and_no_confidence():
     rng = np.random.default_rng(1)
     data = received(rng, RING, [200], 10, 64)

@@ -17,7 +17,7 @@ from arraydoa.estimation.snapshots.search.space import SearchSpace, search_space
 from arraydoa.estimation.snapshots.solving import (
     solve_covariance,
     solve_eigenvectors,
-    warn_of_misfit,
+    with_warnings,
 )
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Complexes, Reals
@@ -64,9 +64,9 @@ def estimate(
     data, scale_db = _in_range("snapshots", _snapshots("snapshots", snapshots, array))
     values, vectors, count = _eigenvectors(data)
     taken = None if noise is None else _noise_covariance(noise, array, scale_db)
-    solved = solve_eigenvectors(space, settings, values, vectors, count, scale_db, taken)
-    warn_of_misfit(solved.misfit)
-    return solved.estimate
+    return with_warnings(
+        solve_eigenvectors(space, settings, values, vectors, count, scale_db, taken)
+    )
 
 
 def estimate_from_covariance(

@@ -99,6 +99,10 @@ def read_modes(
     """`known` is the noise power from a take of it alone, and that take's snapshots."""
     sensors = vectors.shape[1]
     many = snapshots >= 2 * sensors
+    empty = many and sensors > 3 and powers[-1] < 1e-3 * powers[-2]
+    if empty and signal_rank(powers[:-1], snapshots) <= sensors - 4:
+        # Below a floor of noise, such a mode was removed from the data, as a common mean is.
+        powers = [*powers[:-1], powers[-2]]
     if known is None or many:
         rank, taken = signal_rank(powers, max(sensors, snapshots)), 0.0
         noise = noise_beyond(powers, rank, sensors, snapshots)

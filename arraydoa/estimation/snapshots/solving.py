@@ -11,12 +11,13 @@ from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots.coarray.choice import outcome_on_coarray
 from arraydoa.estimation.snapshots.counting import LARGE_ERRORS
+from arraydoa.estimation.snapshots.faults import sound_part
 from arraydoa.estimation.snapshots.modes import Modes, read_modes
 from arraydoa.estimation.snapshots.noise import NoiseCovariance, fitted_whitener, taken_whitener
 from arraydoa.estimation.snapshots.placing import FEW_COLUMNS
 from arraydoa.estimation.snapshots.problem import NarrowbandProblem, Outcome
 from arraydoa.estimation.snapshots.readout import make_spectrum
-from arraydoa.estimation.snapshots.search.space import SearchSpace
+from arraydoa.estimation.snapshots.search.space import SearchSpace, search_space
 from arraydoa.ndarrays import Complexes, Reals
 from arraydoa.records import Spectrum
 
@@ -29,10 +30,12 @@ class Solved(NamedTuple):
     Attributes:
         misfit: The variance of the relative errors that the sensors would need, for the fitted
             waves to give the data. It is 0 if noise explains what they leave.
+        left_out: The sensors, counted from 1, that were dead or copies of each other.
     """
 
     estimate: Estimate
     misfit: float
+    left_out: tuple[int, ...] = ()
 
     @property
     def fits(self) -> bool:
@@ -49,9 +52,7 @@ def solve_covariance(
     noise: NoiseCovariance | None = None,
 ) -> Estimate:
     """`snapshots` counts independent ones, and `scale_db` is added to every power."""
-    solved = solve_quietly(space, settings, covariance, snapshots, scale_db, noise)
-    warn_of_misfit(solved.misfit)
-    return solved.estimate
+    return with_warnings(solve_quietly(space, settings, covariance, snapshots, scale_db, noise))
 
 
 def solve_quietly(
@@ -62,7 +63,7 @@ def solve_quietly(
     scale_db: float = 0.0,
     noise: NoiseCovariance | None = None,
 ) -> Solved:
-    """`solve_covariance` without its warning."""
+    """`solve_covariance` without its warnings."""
     values, vectors = np.linalg.eigh(covariance)
     return solve_eigenvectors(space, settings, values, vectors, snapshots, scale_db, noise)
 
@@ -80,43 +81,37 @@ def solve_eigenvectors(
     if not values[-1] > 0:
         return Solved(Estimate((), array=space.array), 0.0)
 
-    def rows() -> Complexes:
-        return (vectors * np.sqrt(np.maximum(values, 0) / values[-1])).T
-
-    def whitened(whitener: Complexes, snapshots: float, taken: float = 0.0) -> Outcome:
-        """`whitener` gives a taken noise the power 1."""
-        gain = math.sqrt(np.vdot(whitener, whitener).real / space.sensors)
-        whitener = whitener / gain
-        left, singular, _ = np.linalg.svd(whitener @ rows().T, full_matrices=False)
-        exposures = (np.linalg.norm(np.linalg.solve(whitener, left), axis=0) ** 2).tolist()
-        white_values = singular[::-1] ** 2 * values[-1]
-        known = (gain**-2, taken) if taken else None
-        modes, level_db = _modes(white_values, left[:, ::-1], snapshots, known, exposures)
-        problem = NarrowbandProblem(space.whitened(whitener), settings, modes, level_db + scale_db)
-        return problem.solve()
-
-    def in_subspace() -> Outcome:
-        if noise is not None:
-            # The take's own scatter spreads the eigenvalues, as fewer snapshots would.
-            worth = 1 / (1 / snapshots + 1 / noise.snapshots)
-            worth = max(worth, min(snapshots, 2 * space.sensors))
-            return whitened(taken_whitener(noise), worth, noise.snapshots)
-        modes, level_db = _modes(values, vectors, snapshots)
-        white = NarrowbandProblem(space, settings, modes, level_db + scale_db).solve()
-        if _may_be_coloured(space, settings, modes, white):
-            covariance, fits = rows().T @ rows().conj(), _white_fits(modes, white)
-            whitener = fitted_whitener(space, covariance, snapshots, white_fits=fits)
-            if whitener is not None:
-                return whitened(whitener, snapshots)
-        return white
-
-    on_coarray = outcome_on_coarray(space, settings, values, vectors, snapshots, scale_db, noise)
-    outcome = on_coarray or in_subspace()
+    data = _Data(values, vectors, snapshots, scale_db)
+    sound = snapshots >= space.sensors and sound_part(space.array, values, vectors)
+    if sound and settings.method in SPARSE_METHODS and (settings.sources or 0) < len(sound[1]):
+        part, kept = sound
+        covariance = (vectors[kept] * values) @ vectors[kept].conj().T
+        noise = noise and noise._replace(matrix=noise.matrix[np.ix_(kept, kept)])
+        smaller = search_space(part, settings.grid_points)
+        solved = solve_quietly(smaller, settings, covariance, snapshots, scale_db, noise)
+        return solved._replace(left_out=tuple(i + 1 for i in range(space.sensors) if i not in kept))
+    outcome = outcome_on_coarray(space, settings, *data, noise)
+    if outcome is None and noise is not None:
+        # The take's own scatter spreads the eigenvalues, as fewer snapshots would.
+        worth = max(1 / (1 / snapshots + 1 / noise.snapshots), min(snapshots, 2 * space.sensors))
+        fewer = data._replace(snapshots=worth)
+        outcome = _whitened(space, settings, fewer, taken_whitener(noise), noise.snapshots)
+    found = outcome or _in_unknown_noise(space, settings, data)
 
     def draw() -> Spectrum:
-        return make_spectrum(space, outcome.own_spectrum(), rows())
+        return make_spectrum(space, found.own_spectrum(), data.rows())
 
-    return Solved(Estimate(outcome.sources, draw, space.array), outcome.misfit)
+    return Solved(Estimate(found.sources, draw, space.array), found.misfit)
+
+
+def with_warnings(solved: Solved) -> Estimate:
+    if solved.left_out:
+        warn(
+            f"sensor(s) {', '.join(map(str, solved.left_out))} are silent or carry the same "
+            "samples, and were left out; check their cables and the channel order"
+        )
+    warn_of_misfit(solved.misfit)
+    return solved.estimate
 
 
 def warn_of_misfit(misfit: float) -> None:
@@ -126,6 +121,57 @@ def warn_of_misfit(misfit: float) -> None:
             "may not be aligned: calibrate them, and check the positions, the channel order and "
             "the frequency. Strong multipath has the same effect"
         )
+
+
+class _Data(NamedTuple):
+    values: Reals
+    vectors: Complexes
+    snapshots: float
+    scale_db: float
+
+    def rows(self) -> Complexes:
+        """With the same covariance, but for its scale."""
+        return (self.vectors * np.sqrt(np.maximum(self.values, 0) / self.values[-1])).T
+
+
+def _in_unknown_noise(space: SearchSpace, settings: EstimatorSettings, data: _Data) -> Outcome:
+    modes, level_db = _modes(data.values, data.vectors, data.snapshots)
+    white = NarrowbandProblem(space, settings, modes, level_db + data.scale_db).solve()
+    if not _may_be_coloured(space, settings, modes, white):
+        return white
+    rows, fits = data.rows(), _white_fits(modes, white)
+    whitener = fitted_whitener(space, rows.T @ rows.conj(), data.snapshots, white_fits=fits)
+    if whitener is None:
+        return white
+    outcome = _whitened(space, settings, data, whitener)
+    if outcome.misfit and not np.triu(whitener, 1).any():
+        # Unequal gains make the noise unequal too, and whitening then calibrates them.
+        levelled = _whitened(space, settings, data, whitener, calibrates=True)
+        return min(outcome, levelled, key=lambda each: each.misfit)
+    return outcome
+
+
+def _whitened(
+    space: SearchSpace,
+    settings: EstimatorSettings,
+    data: _Data,
+    whitener: Complexes,
+    taken: float = 0.0,
+    *,
+    calibrates: bool = False,
+) -> Outcome:
+    """If it is from a take of so many snapshots, `whitener` gives the noise the power 1."""
+    gains = np.linalg.norm(whitener, axis=1)
+    gain = float(np.median(gains)) if calibrates else math.sqrt(np.mean(gains**2))
+    whitener = whitener / gain
+    vectors, singular, _ = np.linalg.svd(whitener @ data.rows().T, full_matrices=False)
+    values, exposures = singular[::-1] ** 2 * data.values[-1], None
+    if not calibrates:
+        space = space.whitened(whitener)
+        exposures = (np.linalg.norm(np.linalg.solve(whitener, vectors), axis=0) ** 2).tolist()
+    known = (gain**-2, taken) if taken else None
+    modes, level_db = _modes(values, vectors[:, ::-1], data.snapshots, known, exposures)
+    return NarrowbandProblem(space, settings, modes, level_db + data.scale_db).solve()
 
 
 def _modes(

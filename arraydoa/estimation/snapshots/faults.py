@@ -1,0 +1,38 @@
+"""Sensors that are dead or carry the same samples, which would pass for an absence of noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from arraydoa.errors import ArraydoaError
+from arraydoa.geometry.arrays import SensorArray
+from arraydoa.ndarrays import Complexes, Indices, Reals
+
+# A sensor 30 dB below the middle one is dead, and two that agree to 90 dB are one.
+DEAD_SHARE = 1e-3
+_SAME = 1 - 1e-9
+
+
+def sound_part(
+    array: SensorArray, values: Reals, vectors: Complexes
+) -> tuple[SensorArray, Indices] | None:
+    """The array without such sensors, and the indices of the rest; from rising eigenvalues.
+
+    None if there are none, or if the rest could not tell the same angles.
+    """
+    if len(values) < array.sensors or values[0] > 2 * DEAD_SHARE * values[len(values) // 2]:
+        return None
+    covariance = (vectors * values) @ vectors.conj().T
+    powers = covariance.diagonal().real
+    dead = powers < DEAD_SHARE * np.median(powers)
+    # There is no telling which of two copies is in its place. Without noise, all may be alike.
+    copied = (np.abs(covariance) ** 2 > _SAME * np.outer(powers, powers))[:, ~dead].sum(axis=1) > 1
+    noisy = values[len(values) // 2] > 1e-9 * values[-1]
+    kept = np.flatnonzero(~(dead | (copied & noisy)))
+    if not 2 <= len(kept) < array.sensors:
+        return None
+    try:
+        part = replace(array, positions=tuple(array.positions[i] for i in kept))
+    except ArraydoaError:
+        return None
+    return (part, kept) if part.geometry.dimensions == array.geometry.dimensions else None
