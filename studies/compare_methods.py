@@ -65,7 +65,8 @@ def main(trials: int, peers: str, measured_root: Path, docs: bool, out: Path) ->
     for kind, rows in errors.items():
         rows.update(theirs["measured"].get(kind, {}) if rows else {})
     (out / "scores.json").write_text(json.dumps({"simulated": scores, "measured": errors}))
-    tables = presentation.simulated_tables(scores) | presentation.measured_tables(errors)
+    (out / "sweeps.md").write_text(presentation.sweep_tables(scores) + "\n", encoding="utf-8")
+    tables = {"standing": presentation.standing(scores)} | presentation.measured_tables(errors)
     tables["peers"] = f"Peers: {theirs['versions']}."
     figures = presentation.figures(scores, list(theirs["simulated"]))
     publish(figures, tables, out, PAGE if docs else None)

@@ -207,7 +207,7 @@ class Plane(Geometry):
             (uu, uv), (_, vv) = (spanning @ covariance @ spanning.T).tolist()
         length = math.hypot(u, v)
         out_u, out_v = (u / length, v / length) if length else (1.0, 0.0)
-        length = min(length, 1.0)
+        length = length if length < 1 - 1e-15 else 1.0  # rounding would lift it off the rim
         height = _root(1 - length**2)
         # At the rim the height has no finite slope, so take its chord across the 95 % interval.
         margin = Z_95 * _root(uu * out_u**2 + 2 * uv * out_u * out_v + vv * out_v**2) + 1e-12

@@ -19,8 +19,9 @@ _COLOURS = ("tab:blue", "tab:green", "tab:orange", "tab:purple", "tab:cyan", "ta
 _MARKERS = "s^vDxP*"
 
 
-def simulated_tables(scores: Scores) -> dict[str, str]:
-    return {"standing": _standing(scores), **{s.field: _sweep_table(scores, s) for s in SWEEPS}}
+def sweep_tables(scores: Scores) -> str:
+    """RMSE in degrees, with the outlier rate in brackets."""
+    return "\n\n".join(f"## {sweep.fixed}\n\n{_sweep_table(scores, sweep)}" for sweep in SWEEPS)
 
 
 def measured_tables(errors: Errors) -> dict[str, str]:
@@ -45,7 +46,7 @@ def _sweep_table(scores: Scores, sweep: Sweep) -> str:
     return table([sweep.label, *(f"{value:g}" for value in sweep.values)], rows)
 
 
-def _standing(scores: Scores) -> str:
+def standing(scores: Scores) -> str:
     """The scenes in which another method does better than the default."""
     rows, behind_root_music, scenes = [], [], 0
     for sweep in SWEEPS:

@@ -67,7 +67,7 @@ def test_the_comparison_makes_all_that_the_page_shows(tmp_path, labelled_sets):
     tables = run_tool("compare_methods.py", tmp_path, *options)
     images = {path.name for path in tmp_path.glob("*.png")}
     assert (set(tables), images) == shown_on("comparison.md")
-    assert "doa-py root-MUSIC" in tables["snr_db"]
+    assert "doa-py root-MUSIC" in (tmp_path / "sweeps.md").read_text(encoding="utf-8")
     for kind, methods in [
         ("audio", contenders.own_on_audio()),
         ("snapshots", contenders.own_on_snapshots()),

@@ -61,9 +61,9 @@ def estimate(
         method, sources, refine, grid_points, epsilon, solver, sensitivity_db, smoothing
     )
     space = narrowband_space(array, settings)
-    data, scale_db = _in_range("snapshots", _snapshots("snapshots", snapshots, array))
-    values, vectors, count = _eigenvectors(data)
-    taken = None if noise is None else _noise_covariance(noise, array, scale_db)
+    data, scale_db = within_range("snapshots", _snapshots("snapshots", snapshots, array))
+    values, vectors, count = decompose(data)
+    taken = None if noise is None else noise_covariance(noise, array, scale_db)
     return with_warnings(
         solve_eigenvectors(space, settings, values, vectors, count, scale_db, taken)
     )
@@ -87,7 +87,7 @@ def estimate_from_covariance(
         raise ArraydoaError(f"there is no option {unknown[0]!r}; see those of `estimate`")
     settings = EstimatorSettings(sources=sources, **options)
     space = narrowband_space(array, settings)
-    matrix = _numbers("the covariance", covariance)
+    matrix = as_complex("the covariance", covariance)
     if matrix.shape != (array.sensors, array.sensors):
         raise ArraydoaError(
             f"the covariance of {array.sensors} sensors is {array.sensors} x {array.sensors}, "
@@ -95,14 +95,14 @@ def estimate_from_covariance(
         )
     if not 1 <= snapshots < math.inf:
         raise ArraydoaError(f"snapshots must be 1 or more, not {snapshots}")
-    matrix, scale_db = _in_range("the covariance", matrix.conj() if array.conjugate else matrix)
+    matrix, scale_db = within_range("the covariance", matrix.conj() if array.conjugate else matrix)
     slack = 1e-4 * np.abs(matrix).max()
     if np.abs(matrix - matrix.conj().T).max() > slack or np.linalg.eigvalsh(matrix)[0] < -slack:
         raise ArraydoaError(
             "a covariance is Hermitian and has no negative eigenvalue, unlike this matrix; "
             "pass snapshots to `estimate`"
         )
-    taken = None if noise is None else _noise_covariance(noise, array, scale_db / 2)
+    taken = None if noise is None else noise_covariance(noise, array, scale_db / 2)
     return solve_covariance(space, settings, matrix, snapshots, scale_db / 2, taken)
 
 
@@ -121,7 +121,7 @@ def narrowband_space(array: SensorArray, settings: EstimatorSettings) -> SearchS
 
 def _snapshots(name: str, values: ArrayLike, array: SensorArray) -> Complexes:
     """(sensors, snapshots), with this package's sign of phase."""
-    data = _numbers(name, values)
+    data = as_complex(name, values)
     data = data[:, None] if data.ndim == 1 else data
     if data.ndim != 2 or len(data) != array.sensors:
         flipped = data.ndim == 2 and data.shape[1] == array.sensors
@@ -132,7 +132,7 @@ def _snapshots(name: str, values: ArrayLike, array: SensorArray) -> Complexes:
     return data.conj() if array.conjugate else data
 
 
-def _eigenvectors(data: Complexes) -> tuple[Reals, Complexes, float]:
+def decompose(data: Complexes) -> tuple[Reals, Complexes, float]:
     """Of the covariance, rising; and how many independent snapshots it is worth."""
     sensors, count = data.shape
     if count < sensors:
@@ -142,15 +142,15 @@ def _eigenvectors(data: Complexes) -> tuple[Reals, Complexes, float]:
     return values / count, vectors, effective_snapshots(data, values, vectors)
 
 
-def _noise_covariance(noise: ArrayLike, array: SensorArray, scale_db: float) -> NoiseCovariance:
+def noise_covariance(noise: ArrayLike, array: SensorArray, scale_db: float) -> NoiseCovariance:
     """On the scale of data from which `scale_db` was taken."""
-    data, own_db = _in_range("noise", _snapshots("noise", noise, array))
-    values, vectors, count = _eigenvectors(data)
+    data, own_db = within_range("noise", _snapshots("noise", noise, array))
+    values, vectors, count = decompose(data)
     gain = 10 ** (min(max(own_db - scale_db, -1000), 1000) / 10)
     return NoiseCovariance((vectors * values * gain) @ vectors.conj().T, count)
 
 
-def _numbers(name: str, values: ArrayLike) -> Complexes:
+def as_complex(name: str, values: ArrayLike) -> Complexes:
     try:
         data = np.asarray(values)
         numbers = data.astype(np.complex128, copy=False)
@@ -166,7 +166,7 @@ def _numbers(name: str, values: ArrayLike) -> Complexes:
     return numbers
 
 
-def _in_range(name: str, data: Complexes) -> tuple[Complexes, float]:
+def within_range(name: str, data: Complexes) -> tuple[Complexes, float]:
     """Refuse NaN, and rescale data whose squares would leave the range of floats."""
     if 1e-150 < np.vdot(data, data).real < 1e150:
         return data, 0.0

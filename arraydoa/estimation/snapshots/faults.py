@@ -20,15 +20,18 @@ def sound_part(
 
     None if there are none, or if the rest could not tell the same angles.
     """
-    if len(values) < array.sensors or values[0] > 2 * DEAD_SHARE * values[len(values) // 2]:
+    middle = values[len(values) // 2]
+    # In data without noise, waves may cancel at a sensor or be the same at two.
+    if len(values) < array.sensors or not 2 * DEAD_SHARE * middle > max(
+        values[0], 1e-14 * values[-1]
+    ):
         return None
     covariance = (vectors * values) @ vectors.conj().T
     powers = covariance.diagonal().real
     dead = powers < DEAD_SHARE * np.median(powers)
-    # There is no telling which of two copies is in its place. Without noise, all may be alike.
+    # There is no telling which of two copies is in its place.
     copied = (np.abs(covariance) ** 2 > _SAME * np.outer(powers, powers))[:, ~dead].sum(axis=1) > 1
-    noisy = values[len(values) // 2] > 1e-9 * values[-1]
-    kept = np.flatnonzero(~(dead | (copied & noisy)))
+    kept = np.flatnonzero(~(dead | copied))
     if not 2 <= len(kept) < array.sensors:
         return None
     try:

@@ -23,7 +23,7 @@ _FALSE_ALARM, _TRACY_WIDOM_LIMIT = 1e-3, 1.3
 # That law needs more eigenvalues than this.
 _FEW_EIGENVALUES = 8
 # Real receivers differ in their noise, which spreads the eigenvalues however long one averages.
-_NOISE_SPREAD = 1.3
+NOISE_SPREAD = 1.3
 # One receiver may well have up to 8 dB more noise than another.
 MOST_UNEQUAL = 6
 # A mode is clear if noise makes up less than this share of it.
@@ -108,7 +108,7 @@ def read_modes(
         noise = noise_beyond(powers, rank, sensors, snapshots)
     else:
         noise, taken = known
-        edge = _largest_of_noise(sensors, snapshots) * _NOISE_SPREAD * noise / snapshots
+        edge = _largest_of_noise(sensors, snapshots) * NOISE_SPREAD * noise / snapshots
         rank = min(sum(power > edge for power in powers), sensors - 1)
     clear, least = 0, sensors * noise / snapshots / CLEAR_SHARE
     while clear < rank and (powers[clear] - noise) ** 2 > least * powers[clear]:
@@ -136,7 +136,7 @@ def weigh(modes: Modes, strengths: list[float], entry_noise: float, errors: floa
     return Weighted(Y, weights, strengths, energy, entry_noise / energy)
 
 
-def signal_rank(powers: list[float], observations: float, spread: float = _NOISE_SPREAD) -> int:
+def signal_rank(powers: list[float], observations: float, spread: float = NOISE_SPREAD) -> int:
     """The last eigenvalue that is too large to be the first of white noise (Kritchman, Nadler)."""
     below = 0.0
     for index, limit in eigenvalue_limits(len(powers), math.ceil(observations), spread):

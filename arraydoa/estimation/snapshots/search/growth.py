@@ -15,7 +15,7 @@ from arraydoa.estimation.snapshots.search.peaks import LEAST_PENALTY, read_peaks
 from arraydoa.estimation.snapshots.search.space import BEAMWIDTH_RAD, SearchSpace
 from arraydoa.ndarrays import Reals
 
-_CLOSEST_BEAMWIDTHS = 0.04
+CLOSEST_BEAMWIDTHS = 0.04
 # A source with less than this share of the power may have no candidate.
 _HIDDEN_SHARE = (6 * LEAST_PENALTY) ** 2
 _LOBES_PER_SOURCE = 20
@@ -40,7 +40,7 @@ class Growth:
         self.peaks = peaks
         # The gap at which a pair can just be resolved goes with the fourth root of the noise.
         noise = modes.entry_noise if data.entry_noise else 1e-5
-        closest = min(_CLOSEST_BEAMWIDTHS, max(0.3 * noise**0.25, 0.003))
+        closest = min(CLOSEST_BEAMWIDTHS, max(0.3 * noise**0.25, 0.003))
         self.fitter = Fitter(space, data.Y, modes.vectors, closest)
         self.nothing = empty_fit(len(modes.powers))
 

@@ -89,7 +89,7 @@ def _checked(stack: ArrayLike, array: SensorArray) -> NDArray[Any]:
             f"not {np.shape(stack)}"
         )
     if data.dtype.kind != "c" and len(data):
-        single._numbers("the stack", data.transpose(1, 0, 2))
+        single.as_complex("the stack", data.transpose(1, 0, 2))
     return data
 
 
@@ -107,15 +107,15 @@ def _solve_piece(
     with np.errstate(over="ignore", invalid="ignore"):
         energies = np.vecdot(flat, flat).real
     ordinary = (energies > 1e-150) & (energies < 1e150)
-    taken = None if noise is None else single._noise_covariance(noise, array, 0.0)
+    taken = None if noise is None else single.noise_covariance(noise, array, 0.0)
 
     def alone(index: int) -> Solved:
-        scaled, scale_db = single._in_range(f"problem {start + index}", data[index])
-        own = None if noise is None else single._noise_covariance(noise, array, scale_db)
-        return solve_eigenvectors(space, settings, *single._eigenvectors(scaled), scale_db, own)
+        scaled, scale_db = single.within_range(f"problem {start + index}", data[index])
+        own = None if noise is None else single.noise_covariance(noise, array, scale_db)
+        return solve_eigenvectors(space, settings, *single.decompose(scaled), scale_db, own)
 
     usual = np.flatnonzero(ordinary)
-    values, vectors, counts = _eigenvectors(data if ordinary.all() else data[usual])
+    values, vectors, counts = decompose(data if ordinary.all() else data[usual])
 
     def solve(row: int) -> Solved:
         figures = (values[row], vectors[row], counts[row])
@@ -144,7 +144,7 @@ def _solve_piece(
     ]
 
 
-def _eigenvectors(data: Complexes) -> tuple[Reals, Complexes, list[float]]:
+def decompose(data: Complexes) -> tuple[Reals, Complexes, list[float]]:
     """Of each covariance, rising; and how many independent snapshots each is worth."""
     problems, sensors, count = data.shape
     counts: list[float] = [count] * problems

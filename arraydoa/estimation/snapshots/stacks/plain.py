@@ -55,7 +55,7 @@ def plain_sources(
     floor = problem.USUAL_ERRORS / (space.sensors * entry_noise[:, None])
     Y, _, variances = _weighted(rows, strengths / (1 + floor * strengths), entry_noise)
     waves, plain = _proposed(space, Y, variances)
-    closest = BEAMWIDTH_RAD * np.clip(0.3 * entry_noise**0.25, 0.003, growth._CLOSEST_BEAMWIDTHS)
+    closest = BEAMWIDTH_RAD * np.clip(0.3 * entry_noise**0.25, 0.003, growth.CLOSEST_BEAMWIDTHS)
     left = _refined(space, Y, rows, closest, waves)[2]
     freedom = growth.freedom(space, size, size)
     plain &= (np.vecdot(strengths, left) < 2 * entry_noise * freedom) & _apart(space, waves)
@@ -77,7 +77,7 @@ def plain_sources(
 
 def _ranks(powers: Reals, snapshots: int) -> NDArray[np.intp]:
     ranks, below = np.zeros(len(powers), np.intp), np.zeros(len(powers))
-    for rank, limit in modes.eigenvalue_limits(powers.shape[1], snapshots, modes._NOISE_SPREAD):
+    for rank, limit in modes.eigenvalue_limits(powers.shape[1], snapshots, modes.NOISE_SPREAD):
         below += powers[:, rank] + modes.LEAST_POWER
         ranks[(ranks == 0) & (powers[:, rank - 1] > limit * below)] = rank
     return ranks
