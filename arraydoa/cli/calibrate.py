@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
 
+from arraydoa.cli.messages import say
 from arraydoa.cli.mono_files import join_if_mono
 from arraydoa.cli.read_options import read_options
 from arraydoa.cli.setup_options import Number, SetupRequest, array_options
@@ -15,7 +17,8 @@ from arraydoa.diagnosis.measurement import Measurement, measure
 from arraydoa.diagnosis.mending import calibrated
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.inputs.files import ReadOptions, companion_files, open_recording
-from arraydoa.outputs.files.safety import refuse_overwriting, replacing
+from arraydoa.outputs.files.records import write_stdout
+from arraydoa.outputs.files.safety import check_setup_output, replacing
 
 
 @click.command("calibrate", short_help="Measure the sensors' errors from known directions.")
@@ -30,6 +33,21 @@ from arraydoa.outputs.files.safety import refuse_overwriting, replacing
     help="Of the source; give it once for each recording, in their order.",
 )
 @click.option(
+    "--elevation",
+    "elevations_deg",
+    type=Number(),
+    multiple=True,
+    metavar="DEG",
+    help="Up from the x-y plane; once for all recordings, or once for each.  [default: 0]",
+)
+@click.option(
+    "--distance-m",
+    "distances_m",
+    type=Number(),
+    multiple=True,
+    help="From the array's centre, likewise.  [default: a plane wave]",
+)
+@click.option(
     "-o", "--out", type=Path, required=True, metavar="NEW.yaml", help="The set-up to write."
 )
 @click.option(
@@ -42,6 +60,8 @@ from arraydoa.outputs.files.safety import refuse_overwriting, replacing
 def command(
     paths: tuple[Path, ...],
     azimuths_deg: tuple[float, ...],
+    elevations_deg: tuple[float, ...],
+    distances_m: tuple[float, ...],
     out: Path,
     mono_files: bool,
     setup_request: SetupRequest,
@@ -49,8 +69,8 @@ def command(
 ) -> None:
     """Measure each sensor's gain and phase (delay for audio), and write them to a new set-up.
 
-    Each recording must hold one strong, distant source that stays at its azimuth. Recordings from
-    several directions average out the echoes.
+    Each recording must hold one strong source that keeps still. Recordings from several
+    directions average out the echoes. Channels of audio may start at different times.
 
     \b
       arraydoa calibrate front.wav --azimuth 90 -c array.yaml --out calibrated.yaml
@@ -64,20 +84,28 @@ def command(
             f"there are {len(paths)} files and {len(azimuths_deg)} azimuths; give --azimuth once "
             "for each recording, which is one file, or one mono file for each microphone"
         )
+    elevations = _for_each("--elevation", elevations_deg or (0.0,), len(groups))
+    distances = _for_each("--distance-m", distances_m or (None,), len(groups))
     inputs = [file for path in paths for file in companion_files(path)]
-    refuse_overwriting(out, [*inputs, *setup_request.files])
+    check_setup_output(out, [*inputs, *setup_request.files])
     takes = [
-        Take(_measure(group, setup_request, read_options), azimuth_deg)
-        for group, azimuth_deg in zip(groups, azimuths_deg, strict=True)
+        Take(_measure(group, setup_request, read_options), *place)
+        for group, *place in zip(groups, azimuths_deg, elevations, distances, strict=True)
     ]
     result = calibrate(takes)
     keys = calibrated(setup_request.keys(takes[0].measured.info.channels), result.calibration)
-    angles = ", ".join(f"{azimuth_deg:g}" for azimuth_deg in azimuths_deg)
+    angles = ", ".join(take.label for take in takes)
     with replacing(out) as draft:
         text = f"# Calibrated by arraydoa, from a source at azimuth {angles}.\n{to_yaml(keys)}"
         draft.write_text(text, encoding="utf-8")
-    click.echo(_table(takes, result))
-    click.echo(f"Wrote {out}; give it to -c from now on.", err=True)
+    write_stdout(_table(takes, result) + "\n")
+    say(f"Wrote {out}; give it to -c from now on.")
+
+
+def _for_each(option: str, values: tuple[Any, ...], count: int) -> tuple[Any, ...]:
+    if len(values) not in (1, count):
+        raise click.UsageError(f"give {option} once, or once for each of the {count} recordings")
+    return values * (count // len(values))
 
 
 def _measure(paths: tuple[Path, ...], request: SetupRequest, options: ReadOptions) -> Measurement:
@@ -85,22 +113,24 @@ def _measure(paths: tuple[Path, ...], request: SetupRequest, options: ReadOption
         measured = measure(stream, replace(request.resolve(stream.info), calibration=None))
     for fault in diagnose(measured).faults:
         problem = f"{stream.info.name}: {fault.message}"
-        if fault.kind in ("silent", "dead", "duplicated"):
+        if fault.kind in ("silent", "dead", "duplicated", "routing"):
             raise ArraydoaError(f"{problem}; mend that first, with `arraydoa check`")
-        if fault.kind != "inverted":
+        if fault.kind in ("invalid", "clipped", "order", "scale") or (
+            fault.kind == "lag" and not measured.is_audio
+        ):
             warn(f"{problem}; calibration cannot mend that, so see `arraydoa check`")
     return measured
 
 
 def _table(takes: list[Take], result: Calibrated) -> str:
     errors, channels = result.calibration, takes[0].measured.channels
-    lines = ["channel  gain dB  phase deg  delay us"]
+    lines = ["channel  gain dB  phase deg   delay us"]
     for row in zip(channels, errors.gain_db, errors.phase_deg, errors.delay_s, strict=True):
-        lines.append(f"{row[0]:7}  {row[1]:z7.2f}  {row[2]:z9.1f}  {row[3] * 1e6:z8.1f}")
+        lines.append(f"{row[0]:7}  {row[1]:z7.2f}  {row[2]:z9.1f}  {row[3] * 1e6:z9.1f}")
     lines.append("")
     for take, before, after in zip(takes, result.fits_before, result.fits_after, strict=True):
         lines.append(
-            f"{take.measured.info.name} fits a wave from {take.azimuth_deg:g} degrees "
+            f"{take.measured.info.name} fits a wave from {take.label} "
             f"to {before:.0%} before, and {after:.0%} after."
         )
     return "\n".join(lines)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from arraydoa.cli.messages import say
 from arraydoa.cli.read_options import read_options
 from arraydoa.cli.setup_options import Number, SetupRequest, array_options
 from arraydoa.config.loading import to_yaml
@@ -14,13 +15,14 @@ from arraydoa.diagnosis.mending import mended
 from arraydoa.diagnosis.report import report
 from arraydoa.inputs.files import ReadOptions, companion_files, open_recording
 from arraydoa.inputs.stream import Stream
-from arraydoa.outputs.files.safety import refuse_overwriting, replacing
+from arraydoa.outputs.files.records import write_stdout
+from arraydoa.outputs.files.safety import check_setup_output, replacing
 
 EXIT_FAULTS = 3
 _LISTENING_S = 5.0
 
 
-@click.command("check", short_help="Find dead, inverted or misordered channels.")
+@click.command("check", short_help="Find faults of wiring, timing and geometry.")
 @click.argument("paths", metavar="[FILE]...", nargs=-1, type=Path)
 @array_options
 @read_options
@@ -43,8 +45,9 @@ def command(
 ) -> None:
     """Check the channels of a recording or, with no FILE, of a sound card.
 
-    Names dead, clipped, duplicated and inverted channels and a likely wrong order, and prints the
-    set-up that mends them. It works best on a few seconds of one talker, off to one side.
+    Names dead, clipped, copied, loud, inverted, moved and late channels, a wrong size or speed
+    and unaligned receivers, and prints the set-up that mends them if the data then fit a wave.
+    It works best on a few seconds of one talker, off to one side.
     Several files are the microphones of one recording.
 
     \b
@@ -60,7 +63,7 @@ def command(
         raise click.UsageError("--duration must be above 0")
     if out:
         inputs = [file for path in paths for file in companion_files(path)]
-        refuse_overwriting(out, [*inputs, *setup_request.files])
+        check_setup_output(out, [*inputs, *setup_request.files])
     if paths:
         stream = open_recording(paths, sensors=setup_request.sensors, options=read_options)
     else:
@@ -68,15 +71,15 @@ def command(
     with stream:
         measured = measure(stream, setup_request.resolve(stream.info), duration_s=duration_s)
     diagnosis = diagnose(measured)
-    click.echo(report(measured, diagnosis))
+    write_stdout(report(measured, diagnosis) + "\n")
     keys = mended(setup_request.keys(stream.info.channels), diagnosis.faults)
     if keys:
-        click.echo(f"\n# Use this set-up from now on:\n{to_yaml(keys)}", nl=False)
+        write_stdout(f"\n# Use this set-up from now on:\n{to_yaml(keys)}")
     if out and keys:
         with replacing(out) as draft:
             draft.write_text(to_yaml(keys), encoding="utf-8")
     if out:
-        click.echo(f"Wrote {out}." if keys else f"No set-up to write to {out}.", err=True)
+        say(f"Wrote {out}." if keys else f"No set-up to write to {out}.")
     if diagnosis.faults:
         sys.exit(EXIT_FAULTS)
 

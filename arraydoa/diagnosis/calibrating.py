@@ -1,37 +1,63 @@
-"""Sensor errors from recordings of one source at known azimuths.
+"""Sensor errors from recordings of one source in known directions.
 
-Turned back by the steering vector of its azimuth, every recording has the covariance g g^H plus
+Turned back by the steering vector of its direction, every recording has the covariance g g^H plus
 noise, g being the sensors' complex gains. So the recordings add up, and g is the leading
-eigenvector of their sum. For audio that gives g in each bin, and a delay is fitted to its phase.
+eigenvector of their sum. For audio that gives g in each bin, and a delay is fitted to its phase;
+only onsets count there, since echoes come from elsewhere.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from arraydoa.diagnosis.lags import whole_lags
 from arraydoa.diagnosis.measurement import Measurement
+from arraydoa.diagnosis.onsets import Spectra, direct_sound, whole_sound
 from arraydoa.errors import ArraydoaError, warn
 from arraydoa.frontend.calibration import Calibration
-from arraydoa.ndarrays import Complexes
+from arraydoa.ndarrays import Complexes, Reals
 
 _NOISE_FITS = 30
 # Of the mean coherence with the fitted wave: below the first nothing is fitted, below the second
 # echoes, noise or other sources bend the result.
 _USELESS_FIT, _DOUBTFUL_FIT = 0.15, 0.5
 _DISAGREEMENT = 0.8
-_LONGEST_DELAY_S = 0.002
+# Longer lags are found first, to the nearest sample; the phases then tell twice as much.
+_SLACK_S, _SLACK_FRAMES = 0.001, 2
 _DELAYS_PER_PERIOD = 64
 # A constant phase is rare in audio, and is kept only if it halves what a delay alone leaves.
 _PHASE_MUST_LEAVE = 0.5
 _FEWEST_BINS = 24
+# In direction cosines, for a line and for other shapes.
+_SEARCH_STEPS = (0.005, 0.04)
 _SURE_DIRECTION, _FAR_OFF_DEG = 0.95, 15.0
 
 
 class Take(NamedTuple):
     measured: Measurement
     azimuth_deg: float
+    elevation_deg: float = 0.0
+    distance_m: float | None = None
+
+    @property
+    def direction(self) -> Reals:
+        return self.measured.array.geometry.direction(self.azimuth_deg, self.elevation_deg)
+
+    @property
+    def label(self) -> str:
+        raised = f" at elevation {self.elevation_deg:g}" if self.elevation_deg else ""
+        return f"{self.azimuth_deg:g} degrees{raised}"
+
+    def wave(self) -> tuple[Reals, Reals | float]:
+        """How much nearer each sensor is than the centre, and how much louder."""
+        xyz = self.measured.array.xyz
+        if self.distance_m is None:
+            return xyz @ self.direction, 1.0
+        reach_m = np.linalg.norm(self.distance_m * self.direction - xyz, axis=1)
+        return self.distance_m - reach_m, self.distance_m / reach_m
 
 
 class Calibrated(NamedTuple):
@@ -48,38 +74,100 @@ class Calibrated(NamedTuple):
 
 def calibrate(takes: Sequence[Take]) -> Calibrated:
     first = takes[0].measured
-    for measured, _ in takes:
-        if not np.array_equal(measured.wavenumbers, first.wavenumbers):
-            raise ArraydoaError(
-                f"{first.info.name} and {measured.info.name} differ in rate, carrier or kind; "
-                "calibrate from recordings that were made alike"
-            )
-    turned = [_turned_back(*take) for take in takes]
+    for take in takes:
+        _check(take, first)
+    sounds, lags_s = [whole_sound(take.measured) for take in takes], np.zeros(len(first.channels))
+    if first.is_audio:
+        lags_s = _lags_s(takes)
+        aligned = [t.measured.shifted(lags_s) if lags_s.any() else t.measured for t in takes]
+        _refuse_narrow_sound(aligned)
+        sounds = [direct_sound(measured) for measured in aligned]
+    turned = [_turned_back(take, sound) for take, sound in zip(takes, sounds, strict=True)]
     gains, weights = _leading(sum(turned, np.zeros_like(turned[0])))
     if not (weights.any() and np.abs(gains[weights > 0]).max(axis=0).all()):
         raise ArraydoaError(f"{first.info.name} holds no sound that all the sensors share")
+    frequencies_hz = sounds[0].frequencies_hz
     if first.is_audio:
-        calibration = _fit_audio(gains, weights, first.frequencies_hz)
+        calibration = _fit_audio(
+            gains, weights, frequencies_hz, 2 * _slack_s(first), _levels_db(takes, aligned)
+        )
     else:
         calibration = _fit_snapshots(gains[0])
 
-    response = calibration.response(first.frequencies_hz)
-    before = [_fit(covariances, np.ones_like(gains)) for covariances in turned]
-    after = [_fit(covariances, response) for covariances in turned]
-    _judge(takes, turned, after)
-    return Calibrated(calibration, before, after)
+    unmended = np.exp(2j * np.pi * np.outer(frequencies_hz, lags_s))
+    before = [_fit(covariances, unmended) for covariances in turned]
+    after = [_fit(covariances, calibration.response(frequencies_hz)) for covariances in turned]
+    for take, sound, covariances, fit in zip(takes, sounds, turned, after, strict=True):
+        _judge(take, sound, covariances, fit, alone=len(takes) == 1)
+    delays_s = calibration.delay_s + lags_s - lags_s.mean()
+    return Calibrated(replace(calibration, delay_s=tuple(delays_s.tolist())), before, after)
 
 
-def _turned_back(measured: Measurement, azimuth_deg: float) -> Complexes:
-    """Each bin has a trace of 1, or 0 if it is empty."""
-    array = measured.array
-    if array.is_linear and not 0 <= azimuth_deg <= 180:
+def _check(take: Take, first: Measurement) -> None:
+    array = take.measured.array
+    if not np.array_equal(take.measured.wavenumbers, first.wavenumbers):
+        raise ArraydoaError(
+            f"{first.info.name} and {take.measured.info.name} differ in rate, carrier or kind; "
+            "calibrate from recordings that were made alike"
+        )
+    if not -90 <= take.elevation_deg <= 90:
+        raise ArraydoaError(f"an elevation runs from -90 to 90, not {take.elevation_deg:g}")
+    radius = np.linalg.norm(array.xyz, axis=1).max()
+    if take.distance_m is not None and (array.unit != "m" or take.distance_m <= radius):
+        raise ArraydoaError(
+            "a distance counts from the centre of an array in metres, and must pass its sensors"
+        )
+    low_deg, high_deg = array.field_of_view_deg
+    faces_y = array.is_linear and array.geometry.axes[1, 1] == 1 and 0 <= low_deg < high_deg <= 180
+    if faces_y and not 0 <= take.azimuth_deg <= 180:
         raise ArraydoaError(
             f"the azimuth of a linear array runs from 0 to 180, with broadside at 90; "
-            f"{azimuth_deg:g} from broadside is azimuth {90 - azimuth_deg:g}"
+            f"{take.azimuth_deg:g} from broadside is azimuth {90 - take.azimuth_deg:g}"
         )
-    steering = array.steering(azimuth_deg, measured.wavenumbers)
-    turned = measured.covariances * steering.conj() * steering.transpose(0, 2, 1)
+
+
+def _slack_s(measured: Measurement) -> float:
+    return max(_SLACK_S, _SLACK_FRAMES / (measured.info.rate_hz or 1))
+
+
+def _lags_s(takes: Sequence[Take]) -> Reals:
+    """Whole samples, which all the takes must share."""
+    found_s = []
+    for take in takes:
+        measured = take.measured
+        expected_s = -take.wave()[0] / measured.array.sound_speed_m_s
+        lags = whole_lags(measured, _slack_s(measured), expected_s)
+        lags = np.zeros(len(expected_s)) if lags is None else np.nan_to_num(lags)
+        found_s.append(lags / (measured.info.rate_hz or 1))
+        if np.ptp(found_s[-1] - found_s[0]) > 2 * _slack_s(measured):
+            raise ArraydoaError(
+                f"the channels start apart by other lags in {measured.info.name} than in "
+                f"{takes[0].measured.info.name}, so no calibration fits both; check the azimuths, "
+                "and record all channels on one clock"
+            )
+    return found_s[0]
+
+
+def _refuse_narrow_sound(measurements: Sequence[Measurement]) -> None:
+    for measured in measurements:
+        _, weights = _leading(measured.covariances)
+        if not weights.any() or weights.sum() ** 2 < _FEWEST_BINS * np.sum(weights**2):
+            raise ArraydoaError("delays need broadband sound; record speech, noise or a sweep")
+
+
+def _levels_db(takes: Sequence[Take], aligned: Sequence[Measurement]) -> Reals:
+    """From all the sound, in the bins where it is clear: over many bins, echoes even out."""
+    turned = [_turned_back(t, whole_sound(m)) for t, m in zip(takes, aligned, strict=True)]
+    total = sum(turned, np.zeros_like(turned[0]))
+    powers = total.diagonal(axis1=1, axis2=2).real
+    return np.average(10 * np.log10(powers + 1e-300), axis=0, weights=_leading(total)[1])
+
+
+def _turned_back(take: Take, sound: Spectra) -> Complexes:
+    """Each bin has a trace of 1, or 0 if it is empty."""
+    leads, gains = take.wave()
+    undoing = (np.exp(-1j * np.outer(sound.wavenumbers, leads)) / gains)[..., None]
+    turned = sound.covariances * undoing * undoing.conj().mT
     traces = np.trace(turned, axis1=1, axis2=2).real
     return turned / np.where(traces > 0, traces, 1)[:, None, None]
 
@@ -110,18 +198,19 @@ def _fit_snapshots(gains: Complexes) -> Calibration:
 
 
 def _fit_audio(
-    gains: Complexes, weights: NDArray[np.float64], frequencies_hz: NDArray[np.floating]
+    gains: Complexes,
+    weights: NDArray[np.float64],
+    frequencies_hz: Reals,
+    longest_s: float,
+    gain_db: Reals,
 ) -> Calibration:
     usable = (weights > 0) & np.abs(gains).all(axis=1)
     gains, weights, frequencies_hz = gains[usable], weights[usable], frequencies_hz[usable]
-    if not usable.any() or weights.sum() ** 2 < _FEWEST_BINS * np.sum(weights**2):
-        raise ArraydoaError("delays need broadband sound; record speech, noise or a sweep")
     weights = weights / weights.sum()
-    gain_db = weights @ (20 * np.log10(np.abs(gains)))
 
     relative = weights[:, None] * np.exp(1j * np.angle(gains * gains[:, :1].conj()))
     step_s = 1 / (_DELAYS_PER_PERIOD * frequencies_hz.max())
-    steps = np.ceil(_LONGEST_DELAY_S / step_s)
+    steps = np.ceil(longest_s / step_s)
     delays_s = step_s * np.arange(-steps, steps + 1)
     sums = np.exp(2j * np.pi * np.outer(delays_s, frequencies_hz)) @ relative
 
@@ -168,37 +257,45 @@ def _fit(turned: Complexes, gains: Complexes) -> float:
     return max(0.0, float(total)) / (max(bins, 1) * sensors * (sensors - 1))
 
 
-def _judge(takes: Sequence[Take], turned: Sequence[Complexes], fits: Sequence[float]) -> None:
-    for (measured, azimuth_deg), covariances, fit in zip(takes, turned, fits, strict=True):
-        name = measured.info.name
-        alone = _fit(covariances, _leading(covariances)[0])
-        if alone < max(_USELESS_FIT, min(0.9, 2 / np.sqrt(np.median(measured.averages)))):
-            raise ArraydoaError(
-                f"{name} holds no clear source; record one strong source for longer, "
-                "nearer to the array or with fewer echoes"
-            )
-        if len(takes) > 1 and fit < _DISAGREEMENT * alone and not measured.is_audio:
-            warn(f"{name} disagrees with the other recordings; check the azimuths and their order")
-        elif fit < _DOUBTFUL_FIT:
-            warn(
-                f"only {fit:.0%} of {name} is a wave from {azimuth_deg:g} degrees, so the result "
-                "is rough; check the azimuth, and record one source, closer or with fewer echoes"
-            )
-        _warn_of_another_direction(measured, azimuth_deg)
-
-
-def _warn_of_another_direction(measured: Measurement, stated_deg: float) -> None:
-    """Calibration would quietly absorb a wrong azimuth, and pass it on to every later result."""
-    array, coherence = measured.array, _coherence(measured.covariances)
-    azimuths_deg = np.arange(0.0, 181.0 if array.is_linear else 360.0)
-    steering = array.steering(np.append(azimuths_deg, stated_deg), measured.wavenumbers)
-    *fits, stated = np.sum(steering.conj() * (coherence @ steering), axis=(0, 1)).real
-    heard_deg, best = azimuths_deg[np.argmax(fits)], max(fits)
-    off_deg = abs((heard_deg - stated_deg + 180) % 360 - 180)
-    possible = np.abs(coherence).sum()
-    sure = best > (_DOUBTFUL_FIT if measured.is_audio else _SURE_DIRECTION) * possible
-    if sure and off_deg > _FAR_OFF_DEG and stated < _DISAGREEMENT * best:
+def _judge(take: Take, sound: Spectra, turned: Complexes, fit: float, alone: bool) -> None:
+    name = take.measured.info.name
+    by_itself = _fit(turned, _leading(turned)[0])
+    chance = min(0.9, 2 / np.sqrt(np.median(sound.averages)))
+    # One delay for all bins cannot follow noise as their own gains can.
+    clear = by_itself > max(chance, _USELESS_FIT) or (take.measured.is_audio and fit > _USELESS_FIT)
+    if not clear:
+        raise ArraydoaError(
+            f"{name} holds no clear source; record one strong source for longer, "
+            "nearer to the array or with fewer echoes"
+        )
+    if not alone and fit < _DISAGREEMENT * by_itself and not take.measured.is_audio:
+        warn(f"{name} disagrees with the other recordings; check the azimuths and their order")
+    elif fit < _DOUBTFUL_FIT:
         warn(
-            f"as it is, {measured.info.name} points to {heard_deg:g} degrees and not to "
-            f"{stated_deg:g}; check the azimuth, the channel order and the phase sign"
+            f"only {fit:.0%} of {name} is a wave from {take.label}, so the result "
+            "is rough; check the azimuth, and record one source, closer or with fewer echoes"
+        )
+    _warn_of_another_direction(take, sound)
+
+
+def _warn_of_another_direction(take: Take, sound: Spectra) -> None:
+    """Calibration would quietly absorb a wrong direction, and pass it on to every later result."""
+    array, coherence = take.measured.array, _coherence(sound.covariances)
+    geometry = array.geometry
+    directions = geometry.grid(_SEARCH_STEPS[geometry.unknowns - 1])
+    leads = np.column_stack([array.xyz @ directions.T, take.wave()[0]])
+    scores = np.zeros(leads.shape[1])
+    for wavenumber, matrix in zip(sound.wavenumbers, coherence, strict=True):
+        steering = np.exp(1j * wavenumber * leads)
+        scores += np.sum(steering.conj() * (matrix @ steering), axis=0).real
+    heard, best, stated = directions[scores[:-1].argmax()], scores[:-1].max(), scores[-1]
+    cosine = np.clip(heard @ geometry.complete(take.direction), -1, 1)
+    possible = np.abs(coherence).sum()
+    sure = best > (_DOUBTFUL_FIT if take.measured.is_audio else _SURE_DIRECTION) * possible
+    if sure and np.degrees(np.arccos(cosine)) > _FAR_OFF_DEG and stated < _DISAGREEMENT * best:
+        angles = geometry.angles(heard)
+        found = Take(take.measured, round(angles.azimuth_deg), round(angles.elevation_deg or 0))
+        warn(
+            f"as it is, {take.measured.info.name} points to {found.label} and not to "
+            f"{take.label}; check the angles, the channel order and the phase sign"
         )

@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from arraydoa.diagnosis.wiring import spanned
 from arraydoa.geometry.arrays import SensorArray
 
 _OFFSETS_DEG = np.geomspace(0.01, 90, 1000)
 
 
 def beamwidth_deg(array: SensorArray, wavenumber: float) -> float | None:
-    """The half-power width of a plain beam towards azimuth 90; None if it is over 180."""
-    beam = array.steering(90.0, wavenumber).conj().T / array.sensors
-    power = np.abs(beam @ array.steering(90 + _OFFSETS_DEG, wavenumber))[0] ** 2
+    """The half-power width of a plain beam that looks straight at the array, along its length.
+
+    None if it is over 180.
+    """
+    leads = np.outer(np.sin(np.radians(_OFFSETS_DEG)), spanned(array.xyz)[:, 0])
+    power = np.abs(np.exp(1j * wavenumber * leads).mean(axis=1)) ** 2
     below_half = np.flatnonzero(power < 0.5)
     return 2 * float(_OFFSETS_DEG[below_half[0]]) if len(below_half) else None
 
@@ -21,4 +25,6 @@ def unaliased_view_deg(array: SensorArray) -> tuple[float, float] | None:
         return None
     sine = min(1.0, np.pi / (array.carrier_wavenumber * array.smallest_spacing))
     half_deg = float(np.degrees(np.arcsin(sine)))
-    return 90 - half_deg, 90 + half_deg
+    x, y, _ = array.geometry.axes[1]
+    broadside_deg = float(np.degrees(np.arctan2(y, x)))
+    return broadside_deg - half_deg, broadside_deg + half_deg

@@ -1,14 +1,17 @@
 """Running statistics of an array's channels, in memory that does not grow with the recording."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arraydoa.config.setup import Setup
+from arraydoa.frontend.calibration import Aligner, Calibration
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.inputs.stream import Stream, StreamInfo
+from arraydoa.ndarrays import Reals
 
 _FRAME_S = 0.032
 _FRAMES_PER_CROSSING = 8
@@ -27,10 +30,40 @@ _AT_PEAK = 1 - 1e-4
 _NEAR_PEAK = 0.98
 # Fourth powers of larger samples would leave the range of floats.
 _LARGEST_SAMPLE = 1e60
+_EXCERPT_S, _LEAST_EXCERPT_FRAMES, _MOST_EXCERPT_VALUES = 12.0, 2**16, 2**23
+_REACH_CROSSINGS, _REACH_S = 3, 0.001
+_MOST_SPARE_CHANNELS = 16
+
+
+class _Excerpt:
+    """The loudest of a stream's consecutive stretches."""
+
+    def __init__(self, frames: int) -> None:
+        self._frames = frames
+        self._pieces: list[NDArray[np.inexact]] = []
+        self._loudest: list[NDArray[np.inexact]] = []
+        self._length, self._energy, self._most_energy = 0, 0.0, -1.0
+
+    def add(self, samples: NDArray[np.inexact]) -> None:
+        while len(samples):
+            if self._length == self._frames:
+                self._pieces, self._length, self._energy = [], 0, 0.0
+            piece, samples = np.split(samples, [self._frames - self._length])
+            self._pieces.append(piece)
+            self._length += len(piece)
+            self._energy += float(np.linalg.norm(piece - piece.mean(axis=0)) ** 2)
+            if self._energy > self._most_energy or self._loudest is self._pieces:
+                self._loudest, self._most_energy = self._pieces, self._energy
+
+    def samples(self) -> NDArray[np.inexact]:
+        return np.concatenate(self._loudest)
 
 
 class Measurement:
     """All values are per sensor, in the order of the array.
+
+    Args:
+        spares: Whether to keep some sound of the unused channels too, for `rewired`.
 
     Attributes:
         peak: The largest size of a sample, or of I or Q.
@@ -38,15 +71,24 @@ class Measurement:
         invalid: How many samples were NaN, infinite or absurdly large. They count as zero.
         changes: The sum of d d^H, d being the step from each audio sample to the next, which hum
             and offsets do not dominate. For snapshots d is the snapshot.
+        spare_channels: The unused ones that were kept.
     """
 
-    def __init__(self, setup: Setup, info: StreamInfo) -> None:
+    def __init__(self, setup: Setup, info: StreamInfo, *, spares: bool = True) -> None:
         self.setup, self.info = setup, info
         self.is_audio = info.kind == "audio"
         self.array = _with_carrier(setup.array, info)
         self._columns = setup.columns(info.channels)
         self.channels = [column + 1 for column in self._columns]
         sensors = self.array.sensors
+        self.spare_channels: list[int] = []
+        if spares and info.channels - sensors <= _MOST_SPARE_CHANNELS:
+            self.spare_channels = sorted(set(range(1, info.channels + 1)) - set(self.channels))
+        self._kept = np.array(self.channels + self.spare_channels) - 1
+        frames = max(_EXCERPT_S * (info.rate_hz or 0) * self.is_audio, _LEAST_EXCERPT_FRAMES)
+        self._excerpt = _Excerpt(int(min(frames, _MOST_EXCERPT_VALUES / len(self._kept))))
+        self._aligner = Aligner(setup.calibration if self.is_audio else None, info.rate_hz or 1)
+        self._totals = np.zeros(sensors, complex)
         self.frames = 0
         self.peak, self._squares = np.zeros(sensors), np.zeros(sensors)
         self.at_peak, self.near_peak, self.invalid = np.zeros((3, sensors), dtype=int)
@@ -80,12 +122,15 @@ class Measurement:
         """Take (frames, input channels)."""
         if not len(samples):
             return
-        rows = samples.T[self._columns].astype(float if self.is_audio else complex)
-        if not (finite := np.abs(rows) < _LARGEST_SAMPLE).all():
-            self.invalid += np.count_nonzero(~finite, axis=1)
-            rows[~finite] = 0
+        kept = samples[:, self._kept].astype(float if self.is_audio else complex)
+        sensors = len(self.channels)
+        if not (finite := np.abs(kept) < _LARGEST_SAMPLE).all():
+            self.invalid += np.count_nonzero(~finite[:, :sensors], axis=0)
+            kept[~finite] = 0
+        self._excerpt.add(kept)
+        rows = np.ascontiguousarray(self._aligner.push(kept[:, :sensors]).T)
         self.frames += len(samples)
-        self._count_peaks(np.abs(np.ascontiguousarray(rows).view(float)))
+        self._count_peaks(np.abs(rows.view(float)))
         if self.is_audio:
             self._squares += len(samples) * (rows - rows[:, :1]).var(axis=1)
             steps = np.diff(rows)
@@ -94,6 +139,7 @@ class Measurement:
         else:
             rows = rows.conj() if self.array.conjugate else rows
             self.changes += rows @ rows.conj().T
+            self._totals += rows.sum(axis=1)
             self._squares = self.changes.diagonal().real
 
     def _count_peaks(self, sizes: NDArray[np.float64]) -> None:
@@ -120,6 +166,44 @@ class Measurement:
         self._cross += by_bin @ by_bin.conj().transpose(0, 2, 1)
         self._weights += [power[:, self._bins].sum(axis=0), (power[:, self._bins] ** 2).sum(axis=0)]
 
+    def excerpt(self) -> NDArray[np.inexact]:
+        """(frames, sensors): some seconds of the loudest sound, less the set-up's whole lags."""
+        samples = self._excerpt.samples()[:, : len(self.channels)]
+        return Aligner(
+            self.setup.calibration if self.is_audio else None, self.info.rate_hz or 1
+        ).push(samples)
+
+    def excerpt_powers(self) -> dict[int, float]:
+        """By channel, with the spare ones."""
+        powers = self._excerpt.samples().var(axis=0).tolist()
+        return dict(zip(self.channels + self.spare_channels, powers, strict=True))
+
+    def rewired(self, channels: Sequence[int]) -> "Measurement":
+        """Of the excerpt, with the sensors on these channels."""
+        return self._again(replace(self.setup, channels=tuple(channels)))
+
+    def shifted(self, lags_s: Reals) -> "Measurement":
+        """Of the excerpt, with these lags taken out of the audio."""
+        zeros = (0.0,) * len(lags_s)
+        known = self.setup.calibration or Calibration(zeros, zeros, zeros)
+        calibration = replace(known, delay_s=tuple((lags_s + known.delay_s).tolist()))
+        return self._again(replace(self.setup, calibration=calibration))
+
+    def _again(self, setup: Setup) -> "Measurement":
+        kept = self._excerpt.samples()
+        samples = np.zeros((len(kept), self.info.channels), kept.dtype)
+        samples[:, self._kept] = kept
+        measured = Measurement(setup, self.info, spares=False)
+        measured.add(samples)
+        return measured
+
+    @property
+    def reach_s(self) -> float:
+        """The longest delay that the covariances are searched for."""
+        if not self.is_audio:
+            return 0.0
+        return _REACH_CROSSINGS * self.array.aperture / self.array.sound_speed_m_s + _REACH_S
+
     @property
     def power(self) -> NDArray[np.float64]:
         """The mean square; for audio, without its offset."""
@@ -141,13 +225,27 @@ class Measurement:
         total, squares = self._weights
         return np.divide(total**2, squares, out=np.ones_like(total), where=squares > 0)
 
+    @property
+    def response(self) -> NDArray[np.complex128]:
+        """(bins, sensors): the set-up's calibration, as far as the covariances still hold it."""
+        errors = self._aligner.rest if self.is_audio else self.setup.calibration
+        return (
+            errors.response(self.frequencies_hz)
+            if errors
+            else np.ones((1, len(self.channels)), complex)
+        )
+
+    def varying_covariance(self) -> NDArray[np.complex128]:
+        """Of snapshots after calibration, without the constant that a receiver may add."""
+        constant = np.outer(self._totals, self._totals.conj()) / max(self.frames, 1)
+        return (self.changes - constant) / (self.response.T * self.response.conj())
+
     def coherence(self) -> NDArray[np.complex128]:
         """(bins, sensors, sensors) after calibration, with zeros on the diagonal."""
         covariances = self.covariances
         sizes = np.sqrt(covariances.diagonal(axis1=1, axis2=2).real)
         scale = np.divide(1, sizes, out=np.zeros(sizes.shape), where=sizes > 0).astype(complex)
-        if self.setup.calibration:
-            scale *= np.exp(-1j * np.angle(self.setup.calibration.response(self.frequencies_hz)))
+        scale *= np.exp(-1j * np.angle(self.response))
         return covariances * scale[:, :, None] * scale[:, None].conj() * (1 - np.eye(len(sizes.T)))
 
 

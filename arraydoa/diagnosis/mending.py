@@ -1,12 +1,13 @@
 """Changes to the plain data of a set-up file, which keep the form in which it was written."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from arraydoa.config.document import validate_plain
 from arraydoa.config.schema import FORMAT_VERSION, ArraySection
-from arraydoa.diagnosis.findings import Fault
+from arraydoa.diagnosis.faults import Fault
 from arraydoa.frontend.calibration import Calibration
 
 Keys = dict[str, Any]
@@ -15,6 +16,8 @@ _DIGITS = {"gain_db": 3, "phase_deg": 2, "delay_s": 9}
 
 def mended(keys: Keys, faults: Sequence[Fault]) -> Keys | None:
     """None if no set-up can mend the faults, as with clipping or too few working sensors."""
+    if any(fault.leaves_no_wave for fault in faults):
+        return None
     keys, section = _self_contained(keys)
     array = keys["array"]
     left_out, inverted = set(section.leave_out_channels), set(section.inverted_channels)
@@ -24,6 +27,25 @@ def mended(keys: Keys, faults: Sequence[Fault]) -> Keys | None:
             left_out.add(fault.channels[0])
         elif fault.kind == "inverted":
             inverted ^= set(fault.channels)
+        elif fault.kind == "level":
+            errors = keys["calibration"] = dict(keys.get("calibration") or {})
+            errors["gain_db"] = gains_db = list(
+                errors.get("gain_db") or [0.0] * len(section.wiring)
+            )
+            sensor = array.get("channels", section.wiring).index(fault.channels[0])
+            gains_db[sensor] = round(gains_db[sensor] + (fault.amount or 0), 1)
+        elif fault.kind == "scale":
+            size_key = "positions_m" if section.geometry_file else section.size_key
+            array[size_key] = _scaled(array[size_key], fault.amount or 1)
+        elif fault.kind == "routing":
+            # The microphones are as they were; only their channels have other numbers.
+            moves = dict(
+                zip((section.wiring[n] for n in section.kept), fault.channels, strict=True)
+            )
+            free = (n for n in itertools.count(1) if n not in fault.channels)
+            moves |= dict(zip(sorted(left_out), free, strict=False))
+            array["channels"] = [moves[channel] for channel in section.wiring]
+            left_out, inverted = ({moves[n] for n in group} for group in (left_out, inverted))
         elif fault.kind == "order":
             array["channels"] = list(section.wiring)
             for sensor, channel in zip(section.kept, fault.channels, strict=True):
@@ -40,6 +62,12 @@ def mended(keys: Keys, faults: Sequence[Fault]) -> Keys | None:
         if channels:
             array[key] = sorted(channels)
     return keys if changed and len(section.wiring) - len(left_out) >= 2 else None
+
+
+def _scaled(size: Any, scale: float) -> Any:
+    if isinstance(size, list | tuple):
+        return [_scaled(part, scale) for part in size]
+    return float(f"{size * scale:.6g}")
 
 
 def calibrated(keys: Keys, calibration: Calibration) -> Keys:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from arraydoa.diagnosis.coverage import beamwidth_deg, unaliased_view_deg
-from arraydoa.diagnosis.findings import Diagnosis
+from arraydoa.diagnosis.faults import Diagnosis
 from arraydoa.diagnosis.measurement import Measurement
+from arraydoa.diagnosis.routing import live_channels
 from arraydoa.frontend.bands import aliasing_hz
 from arraydoa.geometry.arrays import SensorArray
 
@@ -15,7 +16,10 @@ _ADVICE = {
     "invalid": "NaN comes from the program that wrote the samples.",
     "clipped": "Lower the gain: no set-up mends clipping.",
     "duplicated": "Copies often come from a mono or stereo device that is padded to more channels.",
-    "order": "One direction cannot tell every order apart: check again from another one.",
+    "order": "Sound cannot tell an order from its mirror image: confirm with a known direction.",
+    "scale": "Check the unit, and radius against diameter; if they are right, set speed_m_s.",
+    "lag": "For audio, `arraydoa calibrate` takes lags out; they may differ from take to take.",
+    "phase": "Record one source at a known azimuth, and give it to `arraydoa calibrate`.",
 }
 
 
@@ -41,14 +45,21 @@ def _table(measured: Measurement, diagnosis: Diagnosis) -> list[str]:
     for sensor, channel in enumerate(measured.channels):
         states = []
         for fault in diagnosis.faults:
-            if fault.kind == "order":
-                states += ["out of order"] * (fault.channels[sensor] != channel)
-            elif fault.channels[:1] in ((), (channel,)):
+            if fault.kind in ("order", "routing"):
+                states += [f"is on {fault.channels[sensor]}"] * (fault.channels[sensor] != channel)
+            elif (
+                fault.kind == "silent"
+                or channel in fault.channels[: 1 if fault.kind != "lag" else None]
+            ):
                 states.append(fault.kind)
         lines.append(
             f"{sensor + 1:6}  {channel:7}  {levels_db[sensor]:8.1f}  {peaks_db[sensor]:7.1f}  "
             + (", ".join(states) or "ok")
         )
+    if measured.spare_channels and measured.frames:
+        live = live_channels(measured)
+        spares = (f"{n} ({'sound' if n in live else 'silent'})" for n in measured.spare_channels)
+        lines.append(f"Unused channels: {', '.join(spares)}.")
     return lines
 
 
@@ -92,8 +103,11 @@ def _width(array: SensorArray, wavenumber: float) -> str:
 
 
 def _verdict(diagnosis: Diagnosis) -> list[str]:
-    lines = [f"Fault: {fault.message}." for fault in diagnosis.faults] or ["No fault found."]
+    lines = [f"Fault: {fault.message}." for fault in diagnosis.faults]
     lines += dict.fromkeys(_ADVICE[f.kind] for f in diagnosis.faults if f.kind in _ADVICE)
     if diagnosis.untested:
-        lines.append(f"Polarity and order were not fully tested: {diagnosis.untested}.")
-    return lines
+        lines = lines or ["No channel is dead, clipped or a copy."]
+        lines.append(
+            f"The check could not tell if wiring and size are right: {diagnosis.untested}."
+        )
+    return lines or ["No fault found."]

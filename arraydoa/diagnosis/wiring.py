@@ -1,12 +1,17 @@
 """Which order and which polarities of the channels make physical sense of their coherence."""
 
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-Indices = NDArray[np.intp]
+from arraydoa.diagnosis.measurement import Measurement
+from arraydoa.geometry.directions import ALL_ELEVATIONS_DEG, Volume
+from arraydoa.ndarrays import Indices
+
+MOST_SENSORS_FITTED = 64
+_FLATNESS = 0.03
 _LAGS_PER_PERIOD = 16
 _MOST_LAGS = 2001
 _MOST_AZIMUTHS = 360
@@ -47,9 +52,9 @@ class FieldModel:
         self,
         coherence: NDArray[np.complex128],
         wavenumbers: NDArray[np.float64],
-        positions: NDArray[np.float64],
+        xyz: NDArray[np.float64],
     ) -> None:
-        self.positions = positions - positions.mean(axis=0)
+        self.positions = positions = spanned(xyz)
         self._first, self._second = np.triu_indices(len(positions), 1)
         self._energy = float(np.sum(np.abs(coherence) ** 2)) / 2 or 1.0
         baselines = positions[self._first] - positions[self._second]
@@ -64,7 +69,7 @@ class FieldModel:
         self.correlations = (flat.real @ np.cos(phases) + flat.imag @ np.sin(phases)).reshape(
             *coherence.shape[1:], -1
         )
-        self._directions = _directions(self.positions, half)
+        self._directions = _directions(positions.shape[1], half)
         self._lag_of = np.rint(half * (1 + self._directions @ baselines.T / distances.max()))
         self._lag_of = self._lag_of.astype(np.intp)
 
@@ -85,6 +90,11 @@ class FieldModel:
         self._nearness = nearness / scale if telling else 0 * nearness
         self._weight = _AGREEMENT_WEIGHT * min(1, spread / _TELLING_SPREAD)
         self.lowest_cost = -self._weight if telling else 0.0
+
+    @classmethod
+    def of(cls, measured: Measurement, coherence: NDArray[np.complex128], sensors: Indices) -> Self:
+        own = coherence[:, sensors][:, :, sensors]
+        return cls(own, measured.wavenumbers, measured.array.xyz[sensors])
 
     def invert(self, channels: Indices) -> None:
         for table in (self.correlations, self._diffuse):
@@ -167,26 +177,46 @@ class FieldModel:
         return np.argsort(vectors[:, 1])[self.positions[:, 0].argsort().argsort()]
 
 
-def _directions(centred: NDArray[np.float64], count: int) -> NDArray[np.float64]:
-    if np.abs(centred[:, 1]).max() <= 1e-3 * np.ptp(centred[:, 0]):
-        return np.outer(np.linspace(-1, 1, min(2 * count + 1, _MOST_AZIMUTHS + 1)), [1, 0])
-    turns = np.linspace(0, 2 * np.pi, 24 * min(count // 8, _MOST_AZIMUTHS // 48), endpoint=False)
+def spanned(xyz: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Centred positions along the axes that they span, the longest first."""
+    centred = xyz - xyz.mean(axis=0)
+    _, spread, axes = np.linalg.svd(centred, full_matrices=False)
+    return centred @ axes[spread > _FLATNESS * spread[0]].T
+
+
+def _directions(dimensions: int, count: int) -> NDArray[np.float64]:
+    if dimensions == 1:
+        return np.linspace(-1, 1, min(2 * count + 1, _MOST_AZIMUTHS + 1))[:, None]
+    steps = 24 * min(count // 8, _MOST_AZIMUTHS // 48)
+    if dimensions == 3:
+        return Volume((0, 360), ALL_ELEVATIONS_DEG).grid(
+            2 * np.pi / min(steps, _MOST_AZIMUTHS // 5)
+        )
+    turns = np.linspace(0, 2 * np.pi, steps, endpoint=False)
     return np.vstack([tilt * np.column_stack([np.cos(turns), np.sin(turns)]) for tilt in _TILTS])
 
 
 def symmetries(centred: NDArray[np.float64]) -> list[Indices]:
     """The orders of the sensors that turning or mirroring the array gives, itself among them."""
-    points = centred @ np.array([1, 1j])
-    outermost = np.abs(points).argmax()
+    products = centred @ centred.T
+    tolerance = _SAME_POSITION * np.sqrt(products.max())
+    # A few sensors that span the array fix a turn. Their images must keep their scalar products.
+    basis, rest = [], centred
+    images = np.zeros((1, 0), np.intp)
+    for _ in centred.T:
+        basis.append(int(np.linalg.norm(rest, axis=1).argmax()))
+        axis = rest[basis[-1]] / np.linalg.norm(rest[basis[-1]])
+        rest = rest - np.outer(rest @ axis, axis)
+        images = np.array([(*image, next_one) for image in images for next_one in range(len(rest))])
+        errors = products[images, images[:, -1:]] - products[basis, basis[-1]]
+        images = images[np.abs(errors).max(axis=1) <= 2 * _SAME_POSITION * products.max()]
     found = []
-    for image in (points, points.conj()):
-        for target in points[np.abs(points) > 0.9 * np.abs(points[outermost])]:
-            turned = image * np.exp(1j * np.angle(target / image[outermost]))
-            gaps = np.abs(turned[:, None] - points)
-            order = gaps.argmin(axis=1)
-            close = gaps.min(axis=1).max() <= _SAME_POSITION * np.abs(points[outermost])
-            if close and len(set(order)) == len(order):
-                found.append(order)
+    for image in images:
+        turned = centred @ np.linalg.solve(centred[basis], centred[image])
+        gaps = np.linalg.norm(turned[:, None] - centred, axis=2)
+        order = gaps.argmin(axis=1)
+        if gaps.min(axis=1).max() <= tolerance and len(set(order)) == len(order):
+            found.append(order)
     return found
 
 

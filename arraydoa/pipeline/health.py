@@ -1,11 +1,18 @@
 """Warnings of faulty channels while a stream is analysed."""
 
+import math
+import warnings
 from collections.abc import Sequence
+from dataclasses import astuple, replace
+
+import numpy as np
 
 from arraydoa.config.setup import Setup
-from arraydoa.diagnosis.findings import Fault, diagnose
+from arraydoa.diagnosis.faults import Fault
+from arraydoa.diagnosis.findings import diagnose
 from arraydoa.diagnosis.measurement import Measurement
 from arraydoa.errors import warn
+from arraydoa.frontend.calibration import Calibration
 from arraydoa.inputs.stream import Block, StreamInfo
 from arraydoa.records import Record
 
@@ -13,13 +20,19 @@ _LOOK_S = 3.0
 _LOOK_SNAPSHOTS = 4096
 # In looks. The pause doubles up to this, so a long stream costs a twentieth of a constant watch.
 _LONGEST_PAUSE = 19
-_MOST_SENSORS_ORDERED = 16
+# Larger arrays of microphones are watched in groups, so that the cost grows as their number does.
+_LARGEST_GROUP = 16
+_SEE_CHECK = "`arraydoa check` prints the set-up that mends it"
 _ADVICE = {
     "clipped": "lower the gain",
     "dead": "leave it out with --leave-out {0}",
     "duplicated": "leave it out with --leave-out {0}",
-    "inverted": "`arraydoa check` prints the set-up that mends it",
-    "order": "`arraydoa check` prints the set-up that mends it",
+    "inverted": _SEE_CHECK,
+    "order": _SEE_CHECK,
+    "routing": _SEE_CHECK,
+    "scale": "directions may be wrong; see `arraydoa check`",
+    "lag": "directions may be wrong; see `arraydoa check`",
+    "misfit": "directions may be wrong; see `arraydoa check`",
 }
 
 
@@ -27,10 +40,10 @@ class HealthWatch:
     """A listener that looks at stretches of the input, and warns once of each fault."""
 
     def __init__(self, setup: Setup, info: StreamInfo) -> None:
-        self._setup, self._info = setup, info
         is_audio = info.kind == "audio"
+        self._groups, self._info = _groups(setup, info) if is_audio else [setup], info
         self._look_frames = round(_LOOK_S * (info.rate_hz or 0)) if is_audio else _LOOK_SNAPSHOTS
-        self._measured: Measurement | None = None
+        self._measured: list[Measurement] = []
         self._pause = 0
         self._frames_to_skip = 0
         self._looks = 0
@@ -40,35 +53,75 @@ class HealthWatch:
         if block is None:
             # A short tail says less than the looks before it.
             if self._measured and (
-                not self._looks or 2 * self._measured.frames > self._look_frames
+                not self._looks or 2 * self._measured[0].frames > self._look_frames
             ):
                 self._report(self._measured)
             return
         samples = block.samples
         while len(samples) > self._frames_to_skip:
             samples, self._frames_to_skip = samples[self._frames_to_skip :], 0
-            measured = self._measured = self._measured or Measurement(self._setup, self._info)
-            wanted = max(self._look_frames - measured.frames, 1)
-            measured.add(samples[:wanted])
+            self._measured = self._measured or [
+                Measurement(group, self._info, spares=len(self._groups) == 1)
+                for group in self._groups
+            ]
+            wanted = max(self._look_frames - self._measured[0].frames, 1)
+            for measured in self._measured:
+                measured.add(samples[:wanted])
             samples = samples[wanted:]
-            if measured.frames >= self._look_frames:
-                self._report(measured)
+            if self._measured[0].frames >= self._look_frames:
+                self._report(self._measured)
         self._frames_to_skip -= len(samples)
 
-    def _report(self, measured: Measurement) -> None:
-        self._measured = None
+    def _report(self, groups: list[Measurement]) -> None:
+        self._measured = []
         self._looks += 1
         self._frames_to_skip = self._pause * self._look_frames
         self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
         by_kind: dict[str, list[Fault]] = {}
-        for fault in diagnose(measured, most_ordered=_MOST_SENSORS_ORDERED).faults:
-            subject = (fault.kind, None if fault.kind == "order" else frozenset(fault.channels))
+        for fault in _faults(groups):
+            of_channels = fault.kind in ("clipped", "dead", "duplicated", "inverted")
+            subject = (fault.kind, frozenset(fault.channels)) if of_channels else "no wave"
             if fault.kind in _ADVICE and subject not in self._told:
                 self._told.add(subject)
                 by_kind.setdefault(fault.kind, []).append(fault)
+        sensors = sum(len(measured.channels) for measured in groups)
         for kind, faults in by_kind.items():
-            channels = ",".join(str(fault.channels[0]) for fault in faults)
+            channels = ",".join(str(channel) for fault in faults for channel in fault.channels[:1])
             advice = _ADVICE[kind].format(channels)
-            if kind in ("dead", "duplicated") and len(faults) > len(measured.channels) - 2:
+            if kind in ("dead", "duplicated") and len(faults) > sensors - 2:
                 advice = "a direction needs two microphones of their own"
+            elif kind in ("dead", "duplicated") and "misfit" in by_kind:
+                advice = "see `arraydoa check`"
             warn(f"{self._info.name}: {'; '.join(fault.message for fault in faults)}; {advice}")
+
+
+def _faults(groups: list[Measurement]) -> list[Fault]:
+    faults: list[Fault] = []
+    for measured in groups:
+        if not measured.power.any() and any(other.power.any() for other in groups):
+            faults += (
+                Fault("dead", (n,), f"channel {n} is dead: it holds no signal at all")
+                for n in measured.channels
+            )
+        else:
+            faults += diagnose(measured, most_ordered=_LARGEST_GROUP).faults
+    return faults
+
+
+def _groups(setup: Setup, info: StreamInfo) -> list[Setup]:
+    array = setup.array
+    if array.sensors <= _LARGEST_GROUP:
+        return [setup]
+    channels, groups = np.add(setup.columns(info.channels), 1), []
+    for sensors in np.array_split(range(array.sensors), math.ceil(array.sensors / _LARGEST_GROUP)):
+        positions = tuple(array.positions[sensor] for sensor in sensors)
+        # The view and the remarks on the shape are about the whole array.
+        with warnings.catch_warnings(action="ignore"):
+            part = replace(
+                array, positions=positions, field_of_view_deg=None, elevation_range_deg=None
+            )  # type: ignore[arg-type]
+        errors = setup.calibration and Calibration(
+            *(tuple(values[sensor] for sensor in sensors) for values in astuple(setup.calibration))
+        )
+        groups.append(Setup(part, tuple(channels[sensors].tolist()), errors, setup.analysis))
+    return groups

@@ -35,10 +35,11 @@ def test_calibration_brings_the_error_back_near_that_of_a_perfect_array(known_de
     errors = {"perfect": [], "uncalibrated": [], "calibrated": []}
     for _ in range(15):
         gains = sensor_errors(rng)
+        Path("new.yaml").unlink(missing_ok=True)
         for angle in known_deg:
             np.save(f"{angle}.npy", snapshots(rng, RADIO, [angle], 1000, 20, gains))
         result = calibrate({f"{angle}.npy": angle for angle in known_deg}, *RADIO_FLAGS)
-        assert (result.exit_code, "Warning" in result.stderr) == (0, False)
+        assert (result.exit_code, "Warning" in result.stderr) == (0, False), result.stderr
         cases = {"perfect": (1, RADIO), "uncalibrated": (gains, RADIO)}
         cases["calibrated"] = (gains, load_setup("new.yaml"))
         for _ in range(8):
