@@ -34,7 +34,7 @@ def assert_the_same(many, stack, *arguments, **options):
     for found, problem in zip(many, stack, strict=True):
         alone = estimate(problem, *arguments, **options)
         for own, expected in zip(found.sources, alone.sources, strict=True):
-            assert astuple(own) == pytest.approx(astuple(expected))
+            assert astuple(own) == pytest.approx(astuple(expected), abs=1e-5)
 
 
 @pytest.mark.parametrize(

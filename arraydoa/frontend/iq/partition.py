@@ -27,7 +27,7 @@ class Stretch(NamedTuple):
 def whitener(covariance: Complexes) -> tuple[Complexes, float]:
     """W such that W x is white, and in how many dimensions it then has power."""
     powers, vectors = np.linalg.eigh(covariance)
-    loaded = powers.clip(0) + LOADING * powers[-1] + np.finfo(float).tiny
+    loaded = powers.clip(0) + (LOADING * powers[-1] or 1)
     kept = powers.clip(0) / loaded
     dimensions = kept.sum() ** 2 / max(kept @ kept, np.finfo(float).tiny)
     return vectors.conj().T / np.sqrt(loaded)[:, None], float(dimensions)
@@ -55,7 +55,8 @@ def standing_out(
     """
     whiten, _ = whitener(usual)
     sensors, padding = len(usual), 2 ** math.ceil(math.log2(len(cells))) - len(cells)
-    floor = LOADING * np.trace(totals, axis1=1, axis2=2).real[:, None, None] * np.eye(sensors)
+    traces = np.trace(totals, axis1=1, axis2=2).real
+    cells, floor = cells * (traces > 0), LOADING * traces[:, None, None] * np.eye(sensors)
     sums = _of_unit_trace(whiten @ (totals + floor) @ whiten.conj().T) * cells[:, None, None]
     sums, counts = np.pad(sums, [(0, padding), (0, 0), (0, 0)]), np.pad(cells, (0, padding))
     chance = FALSE_ALARM / (2 * len(cells))

@@ -17,6 +17,12 @@ def fewest_samples_for_constant(sensors: int) -> int:
     return 2 * max(_FEWEST_PARTS, 4 * sensors)
 
 
+def tapered_mean(samples: Complexes) -> Complexes:
+    """Signals beside the carrier leak far less into it than into the plain mean."""
+    weights = np.hanning(len(samples) + 2)[1:-1]
+    return weights @ samples / weights.sum()
+
+
 def has_constant(samples: Complexes) -> bool:
     """Hotelling's test on the means of parts, whose scatter holds all else that is near 0 Hz."""
     from scipy.special import betainc

@@ -91,9 +91,8 @@ def scene_of(
     if background and not signals and band is None:
         background = _plain(samples, start, whole)
     steady = None if apart else spectra.only(left)
-    return Scene(
-        tuple(pooled([*signals, background] if background else signals)), steady, len(samples)
-    )
+    regions = [region for region in (*signals, background) if region and region.energy > 0]
+    return Scene(tuple(pooled(regions)), steady, len(samples))
 
 
 def _plain(samples: Complexes, start: int, spectra: Spectra | None = None) -> Region:
@@ -146,6 +145,8 @@ def _burst_regions(cells: Cells, bursts: Marks) -> Iterator[Region]:
     for index in np.argsort(-sizes, kind="stable")[: 4 * MOST_REGIONS].tolist():
         bins, frames = boxes[index]
         region = spectra_of(cells, bins, frames, labels[bins, frames] == index + 1).region()
+        if not region.energy:
+            continue
         # Energy alone set it apart; its evidence is that of one wave against white noise.
         powers = np.linalg.eigvalsh(region.covariance).clip(1e-12 * region.energy / region.size)
         gain = len(powers) * math.log(powers.mean() / powers[:-1].mean())

@@ -61,7 +61,7 @@ class Spectra:
 
     def bands(self, usable: NDArray[np.bool_]) -> tuple[list[tuple[Indices, float]], Indices]:
         """The bins of each band that stands out, with its evidence; and the bins that are left."""
-        left = usable & (self.counts > 0)
+        left = usable & self.totals.any(axis=(1, 2))
         if left.sum() < 2:
             return [], np.flatnonzero(left)
         frames = float(self.counts.max())

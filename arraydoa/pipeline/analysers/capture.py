@@ -15,6 +15,7 @@ from arraydoa.estimation.snapshots.even_noise import with_even_noise
 from arraydoa.estimation.snapshots.noise import NoiseCovariance
 from arraydoa.estimation.snapshots.search.space import SearchSpace, search_space
 from arraydoa.estimation.snapshots.solving import Solved, solve_quietly
+from arraydoa.frontend.iq.cells import LEAKING_BINS
 from arraydoa.frontend.iq.known_noise import KnownNoise
 from arraydoa.frontend.iq.regions import Region
 from arraydoa.frontend.iq.scene import Scene
@@ -23,10 +24,11 @@ from arraydoa.ndarrays import Complexes
 from arraydoa.pipeline.analysers.sightings import (
     Sighting,
     as_source,
+    is_a_shadow,
     responses,
     sightings_in,
     transmitters,
-    without_shadows,
+    without_shadow_modes,
 )
 from arraydoa.records import Spectrum
 
@@ -36,6 +38,7 @@ _WAVELENGTH_STEP = 0.002
 _SPUR_FREE_RANGE = 1e-6
 # About the log-likelihood ratio at which a source counts.
 _USUAL_THRESHOLD = 10.0
+_WIDEST_DRIFT = 0.05
 # What errors of about 1 dB and 10 degrees leave of a wave.
 _USUAL_MISFIT = 0.05
 
@@ -66,17 +69,22 @@ class CaptureEstimator:
         shared_out = rate_hz and isinstance(self._wanted, int) and self._wanted > self._most
         narrowband_space(array, replace(settings, sources=None) if shared_out else settings)
 
-    def estimate(self, scene: Scene) -> tuple[Estimate, float]:
-        """With the misfit of the strongest signal that is reported although it fits no wave."""
-        regions = scene.regions()
+    def estimate(self, scene: Scene, *, has_dc: bool, white: bool) -> tuple[Estimate, float]:
+        """With the misfit of the strongest signal that is reported although it fits no wave.
+
+        `has_dc` says that the receiver's DC offset was removed, so that its drift may be left.
+        `white` says that the samples are independent snapshots, with no band to cast shadows in.
+        """
+        regions = [r for r in scene.regions() if not (has_dc and self._is_drifting_dc(r))]
         least = _SPUR_FREE_RANGE * max((region.energy for region in regions), default=0)
         regions = [region for region in regions if region.energy > least]
         if not regions:
             return Estimate((), array=self._array), 0.0
         if len(regions) == 1 and (self._wanted or 0) <= self._room(regions[0]):
-            parts = [self._solve(regions[0], self._wanted)]
+            as_it_is = white or self._wanted is not None
+            parts = [self._solve(regions[0], self._wanted)] if as_it_is else self._counted(regions)
         else:
-            parts = _without_spurs([self._solve(region, None, len(regions)) for region in regions])
+            parts = self._counted(regions)
             parts = parts if self._wanted is None else self._with_given_count(parts, self._wanted)
         groups = _groups(parts)[: self._wanted]
         # Offsets are those of the samples as they were recorded.
@@ -105,22 +113,34 @@ class CaptureEstimator:
                     return True
         return False
 
-    def _solve(self, region: Region, count: int | None, regions: int = 1) -> _Part:
+    def _counted(self, regions: list[Region]) -> list[_Part]:
+        """With the allowances that a real receiver needs."""
+        # Each region has its own chance of a false alarm.
+        stricter_db = 10 * math.log10(1 + math.log(len(regions)) / _USUAL_THRESHOLD)
+        return _without_ghosts([self._solve(r, None, stricter_db, level=True) for r in regions])
+
+    def _solve(
+        self, region: Region, count: int | None, stricter_db: float = 0.0, *, level: bool = False
+    ) -> _Part:
         scale = self._frequency_scale(region)
         space = _space(self._array, scale, self._settings.grid_points)
         noise = self._noise and NoiseCovariance(*self._noise.under(region))
-        # Each region has its own chance of a false alarm.
-        stricter_db = 10 * math.log10(1 + math.log(regions) / _USUAL_THRESHOLD)
         sensitivity_db = self._settings.sensitivity_db - stricter_db
         settings = replace(self._settings, sources=count, sensitivity_db=sensitivity_db)
         covariance = region.covariance
         if self._gains is not None:
             covariance = with_even_noise(covariance, self._gains, int(region.snapshots))
+        if level and noise is None:
+            covariance = without_shadow_modes(covariance)
         solved = solve_quietly(space, settings, covariance, region.snapshots, noise=noise)
         sightings = sightings_in(region, solved.estimate.sources, self._array, scale)
-        if count is None and math.isfinite(region.evidence):
-            sightings = without_shadows(sightings)
         return _Part(region, solved, sightings)
+
+    def _is_drifting_dc(self, region: Region) -> bool:
+        reach = (LEAKING_BINS + 1) / len(region.filled)
+        if math.isinf(region.evidence) or max(map(abs, region.band)) > min(reach, _WIDEST_DRIFT):
+            return False
+        return not self.fits_a_wave(np.linalg.eigh(region.covariance)[1][:, -1])
 
     def _room(self, region: Region) -> int:
         """The most sources that it can hold. The coarray needs a covariance of full rank."""
@@ -164,11 +184,16 @@ def _promise(region: Region, count: int) -> float:
     return excess * math.sqrt(region.snapshots) - 2 * math.sqrt(len(powers))
 
 
-def _without_spurs(parts: list[_Part]) -> list[_Part]:
+def _without_ghosts(parts: list[_Part]) -> list[_Part]:
     """Beside a stronger wave, what fits none is the receiver's own, or a fade of that wave."""
     fitting = [part.region.energy for part in parts if part.sightings and part.solved.fits]
     strongest = max(fitting, default=0.0)
-    return [part for part in parts if part.solved.fits or part.region.energy > strongest]
+    parts = [part for part in parts if part.solved.fits or part.region.energy > strongest]
+    everything = [sighting for part in parts for sighting in part.sightings]
+    return [
+        part._replace(sightings=[s for s in part.sightings if not is_a_shadow(s, everything)])
+        for part in parts
+    ]
 
 
 def _spectrum(parts: list[_Part]) -> Spectrum:

@@ -19,8 +19,8 @@ from arraydoa.records import Source
 _NEIGHBOURING, _SEPARATE = 0.03, 0.003
 _HALF_A_BEAM = 0.5
 _BEYOND_CHANCE = 3.5
-# The power that unequal receivers leave anywhere, and that motion leaves beside a source.
-_SHADOW, _NEAR_SHADOW = 1e-3, 0.03
+# Below a source: what unequal receivers leave anywhere, and what motion leaves beside it.
+_SHADOW_DB, _NEAR_SHADOW_DB = 25.0, 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,7 @@ class Sighting:
         energy: Its power times the region's size.
         offset: From the carrier, in cycles a sample.
         scatter: The squared sine by which noise alone is expected to turn the response.
+        leads: It is the strongest in its region. The errors of that one bend the others.
     """
 
     source: Source
@@ -40,12 +41,14 @@ class Sighting:
     energy: float
     offset: float
     scatter: float
+    leads: bool
 
     def sine2(self, other: "Sighting") -> float:
         return 1 - abs(np.vdot(self.response, other.response)) ** 2
 
     def is_like(self, other: "Sighting") -> bool:
-        slack = _NEIGHBOURING if self.region.touches(other.region) else _SEPARATE
+        separate = self.leads and other.leads and not self.region.touches(other.region)
+        slack = _SEPARATE if separate else _NEIGHBOURING
         chance = _BEYOND_CHANCE**2 * (self.scatter + other.scatter)
         return self.region is not other.region and self.sine2(other) <= min(
             slack + chance, _HALF_A_BEAM
@@ -74,24 +77,44 @@ def sightings_in(
     offsets = np.clip(region.centre + (moments - region.centre * powers) / signals, *region.band)
     scatters = noises / signals * (1 + noises / signals) / region.snapshots
     return [
-        Sighting(source, region, response, 10 ** (source.power_db / 10) * region.size, *figures)
-        for source, response, *figures in zip(
-            sources, responses(array, sources).T, offsets.tolist(), scatters.tolist(), strict=True
+        Sighting(
+            source,
+            region,
+            response,
+            10 ** (source.power_db / 10) * region.size,
+            float(offsets[index]),
+            float(scatters[index]),
+            index == 0,
+        )
+        for index, (source, response) in enumerate(
+            zip(sources, responses(array, sources).T, strict=True)
         )
     ]
 
 
-def without_shadows(sightings: Sequence[Sighting]) -> list[Sighting]:
-    """Of one region. A response that changes across it leaves a weak mode, like a second source."""
-    return [
-        sighting
-        for sighting in sightings
-        if not any(
-            sighting.energy
-            < other.energy * (_NEAR_SHADOW if sighting.sine2(other) < _HALF_A_BEAM else _SHADOW)
-            for other in sightings
+def without_shadow_modes(covariance: Complexes) -> Complexes:
+    """With its faint modes made equal, so that no source is bent to explain them."""
+    powers, vectors = np.linalg.eigh(covariance)
+    faint = powers < powers[-1] * 10 ** (-_SHADOW_DB / 10)
+    if faint.sum() < 2:
+        return covariance
+    powers[faint] = powers[faint].mean()
+    return (vectors * powers) @ vectors.conj().T
+
+
+def is_a_shadow(sighting: Sighting, others: Sequence[Sighting]) -> bool:
+    """A response that changes with offset or time leaves a weak mode, like a second source."""
+    for other in others:
+        # The background reaches everywhere, but holds nothing of a band that stands out from it.
+        shaded = other.region is sighting.region or (
+            math.isfinite(sighting.region.evidence)
+            and other.region.touches(sighting.region)
+            and not sighting.is_like(other)
         )
-    ]
+        depth_db = _NEAR_SHADOW_DB if sighting.sine2(other) < _HALF_A_BEAM else _SHADOW_DB
+        if shaded and sighting.source.power_db < other.source.power_db - depth_db:
+            return True
+    return False
 
 
 def transmitters(sightings: Sequence[Sighting]) -> list[list[Sighting]]:

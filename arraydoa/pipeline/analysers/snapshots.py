@@ -13,31 +13,38 @@ from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.snapshots.solving import warn_of_misfit
 from arraydoa.frontend.iq.cells import Band
 from arraydoa.frontend.iq.known_noise import KnownNoise
-from arraydoa.frontend.iq.receiver import fewest_samples_for_constant, has_constant
 from arraydoa.frontend.iq.scene import Scene, scene_of
 from arraydoa.ndarrays import Complexes
 from arraydoa.pipeline.analysers.base import estimator_settings
 from arraydoa.pipeline.analysers.capture import CaptureEstimator
+from arraydoa.pipeline.analysers.constant import Constant
 
 # The summary gathers shorter blocks to this many samples, to resolve narrow signals.
 _STRETCH_SAMPLES = 2**15
 _MOST_STRETCH_VALUES = 2**21
 # Shorter blocks without a rate are divided only in the summary, which saves most of their time.
 _LONG_BLOCK_SAMPLES = 2048
+# Independent snapshots pass for a signal with a band with a chance of e to the minus this.
+_COLOURED = 10.0
+# A constant this far above all else may be the waveform itself.
 _DOMINANT = 10.0
 
 
 @dataclass
 class _Past:
-    """What the summary knows of the blocks that have ended."""
+    """What is known of the blocks that have ended.
+
+    Attributes:
+        waiting: Blocks that are not yet in the scene; `latest` is the scene of the last of them.
+        likeness: The correlation of each sample with the next, summed.
+    """
 
     scene: Scene = field(default_factory=Scene)
     waiting: list[Complexes] = field(default_factory=list)
     waiting_samples: int = 0
     latest: Scene | None = None
-    constant: Complexes | None = None
-    kept_a_constant: bool = False
-    removed_a_constant: bool = False
+    likeness: complex = 0j
+    constant: Constant = field(default_factory=Constant)
 
     @property
     def samples(self) -> int:
@@ -58,7 +65,7 @@ class SnapshotAnalyser:
             setup.array, settings, rate_hz, self._noise(setup), self._response
         )
         # The summary of a recording of one block has that block's scene.
-        self._estimate = lru_cache(maxsize=1)(self._estimator.estimate)
+        self._solve = lru_cache(maxsize=1)(self._estimator.estimate)
         self._block: list[Complexes] = []
         self._past = _Past()
 
@@ -73,6 +80,8 @@ class SnapshotAnalyser:
         if not pieces:
             return Estimate((), array=self._array)
         samples = self._without_dc(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
+        if energy := np.vdot(samples, samples).real:
+            past.likeness += complex(len(samples) * np.vdot(samples[:-1], samples[1:]) / energy)
         enough = min(_STRETCH_SAMPLES, _MOST_STRETCH_VALUES // self._array.sensors)
         divide = self._rate_hz is not None or len(samples) >= _LONG_BLOCK_SAMPLES
         scene = scene_of(samples, past.samples, self._band, divide=divide)
@@ -91,16 +100,7 @@ class SnapshotAnalyser:
             raise ArraydoaError("there are no snapshots to analyse")
         found, misfit = self._estimate(self._whole())
         warn_of_misfit(misfit)
-        if self._past.kept_a_constant:
-            warn(
-                "a constant in the samples is taken for a wave at the carrier; "
-                "if it is the receiver's DC offset, give --dc remove"
-            )
-        elif self._past.removed_a_constant and not found.sources:
-            warn(
-                "a constant in the samples fits no wave, and was removed as the receiver's DC "
-                "offset; if it is the signal, calibrate the array or give --dc keep"
-            )
+        self._past.constant.warn(sources_found=bool(found.sources))
         if (self._wanted or 0) >= self._array.sensors and len(found) < (self._wanted or 0):
             warn(f"only {len(found)} of the {self._wanted} sources could be told apart")
         return found
@@ -110,6 +110,12 @@ class SnapshotAnalyser:
         if earlier._band == self._band:
             self._past = earlier._past
 
+    def _estimate(self, scene: Scene) -> tuple[Estimate, float]:
+        past = self._past
+        has_dc = self._dc == "remove" or past.constant.is_dc
+        white = abs(past.likeness) ** 2 <= _COLOURED * past.samples
+        return self._solve(scene, has_dc=has_dc, white=white)
+
     def _whole(self) -> Scene:
         past = self._past
         if not past.waiting:
@@ -117,9 +123,9 @@ class SnapshotAnalyser:
         if len(past.waiting) == 1 and past.latest:
             return past.scene + past.latest
         samples = np.concatenate(past.waiting)
-        # Blocks may have been too short to show it.
-        if len(past.waiting) > 1 and not past.kept_a_constant:
-            samples = self._without_dc(samples)
+        if self._dc == "auto" and not past.constant.samples:
+            # Blocks may have been too short to show it.
+            samples = past.constant.without_dc(samples, self._is_a_signal)
         return past.scene + scene_of(samples, past.scene.samples, self._band)
 
     def _corrected(self, samples: NDArray[Any]) -> Complexes:
@@ -129,18 +135,9 @@ class SnapshotAnalyser:
     def _without_dc(self, samples: Complexes) -> Complexes:
         if self._dc == "keep":
             return samples
-        mean, past = samples.mean(axis=0), self._past
         if self._dc == "remove":
-            return samples - mean
-        if len(samples) < fewest_samples_for_constant(len(mean)) or not has_constant(samples):
-            # A short block cannot show the offset that the others have.
-            short = past.removed_a_constant and not past.kept_a_constant
-            return samples - past.constant if short and past.constant is not None else samples
-        if self._is_a_signal(mean, samples):
-            past.kept_a_constant = True
-            return samples
-        past.constant, past.removed_a_constant = mean, True
-        return samples - mean
+            return samples - samples.mean(axis=0)
+        return self._past.constant.without_dc(samples, self._is_a_signal)
 
     def _is_a_signal(self, mean: Complexes, samples: Complexes) -> bool:
         if self._band and not self._band[0] <= 0 <= self._band[1]:
