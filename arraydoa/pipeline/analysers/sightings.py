@@ -163,7 +163,10 @@ def as_source(
 
 
 def _latest(group: Sequence[Sighting]) -> Sighting:
-    return max(group, key=lambda member: (member.region.time[1], -member.scatter))
+    """Of those that are sharp enough to show motion."""
+    sharp = max(min(member.scatter for member in group), _SEPARATE)
+    candidates = [member for member in group if member.scatter <= sharp]
+    return max(candidates, key=lambda member: (sum(member.region.time), -member.scatter))
 
 
 def _has_moved(group: Sequence[Sighting]) -> bool:
