@@ -208,18 +208,18 @@ def _covariances(information: Reals, tangents: Reals) -> Reals:
     count, each, _ = tangents.shape
     covariances = np.empty((count, 4, 4))
     unit, lower, upper = np.empty(count * each), np.empty(count * each), np.empty(count * each)
-    for i in range(count):
-        for t in range(each):
-            for p in range(len(unit)):
-                unit[p], lower[p], upper[p] = 0.5 * (p == i * each + t), -1e100, 1e100
-            column = minimise_in_box(information, unit, lower, upper)
-            if not column[i * each + t] > 0:  # singular: the data do not fix this source
-                for u in range(each):
-                    column[i * each + u] = 1e100 * (u == t)
+    for p in range(len(unit)):
+        i, t = p // each, p % each
+        for q in range(len(unit)):
+            unit[q], lower[q], upper[q] = 0.5 * (q == p), -1e100, 1e100
+        column = minimise_in_box(information, unit, lower, upper)
+        for b in range(4):
+            moved = 0.0
+            for u in range(each):
+                moved += column[i * each + u] * tangents[i, u, b]
+            if not column[p] > 0:  # singular: the data do not fix this source
+                moved = 1e100 * tangents[i, t, b]
             for a in range(4):
-                for b in range(4):
-                    total = covariances[i, a, b] if t else 0.0
-                    for u in range(each):
-                        total += tangents[i, t, a] * column[i * each + u] * tangents[i, u, b]
-                    covariances[i, a, b] = total
+                so_far = covariances[i, a, b] if t else 0.0
+                covariances[i, a, b] = so_far + tangents[i, t, a] * moved
     return covariances
