@@ -1,5 +1,6 @@
 """How kernels are compiled, and where the machine code is kept."""
 
+import gc
 import hashlib
 import os
 import re
@@ -96,4 +97,22 @@ class _Announcer(event.Listener):
         pass
 
 
+class _CollectorPause(event.Listener):
+    """Compiling makes many objects, and searching them for garbage takes 8 % of its time."""
+
+    paused_for: object = None
+
+    def on_start(self, compiling: event.Event) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
+        if self.paused_for is None and gc.isenabled() and module.startswith("arraydoa."):
+            self.paused_for = compiling.data["dispatcher"]
+            gc.disable()
+
+    def on_end(self, compiling: event.Event) -> None:
+        if compiling.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
+
+
 event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CollectorPause())

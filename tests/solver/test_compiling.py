@@ -30,7 +30,11 @@ def test_the_first_run_says_so_and_the_next_uses_the_cache(tmp_path):
     environment["PATH"] = os.environ["PATH"]
 
     def messages():
-        command = [sys.executable, "-c", "import arraydoa; arraydoa.ula_dictionary(4, 8)"]
+        command = [
+            sys.executable,
+            "-c",
+            "import arraydoa, gc; arraydoa.ula_dictionary(4, 8); assert gc.isenabled()",
+        ]
         done = subprocess.run(
             command, env=environment, cwd=tmp_path, capture_output=True, check=True
         )
