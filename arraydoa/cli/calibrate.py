@@ -111,7 +111,7 @@ def _for_each(option: str, values: tuple[Any, ...], count: int) -> tuple[Any, ..
 def _measure(paths: tuple[Path, ...], request: SetupRequest, options: ReadOptions) -> Measurement:
     with open_recording(paths, sensors=request.sensors, options=options) as stream:
         measured = measure(stream, replace(request.resolve(stream.info), calibration=None))
-    for fault in diagnose(measured).faults:
+    for fault in diagnose(measured, quick=True).faults:
         problem = f"{stream.info.name}: {fault.message}"
         if fault.kind in ("silent", "dead", "duplicated", "routing"):
             raise ArraydoaError(f"{problem}; mend that first, with `arraydoa check`")

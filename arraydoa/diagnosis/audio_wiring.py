@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraydoa.diagnosis.channels import FEWEST_BINS, level_faults
-from arraydoa.diagnosis.faults import Diagnosis, Fault, inverted_faults, order_fault
+from arraydoa.diagnosis.echoes import scale_by_echoes
+from arraydoa.diagnosis.faults import Diagnosis, inverted_faults, order_fault
 from arraydoa.diagnosis.measurement import Measurement
-from arraydoa.diagnosis.misfits import explain_misfit, size_by_echoes
+from arraydoa.diagnosis.misfits import explain_misfit, size_faults
 from arraydoa.diagnosis.waves import Delays
-from arraydoa.diagnosis.wiring import MOST_SENSORS_FITTED, FieldModel, Fit
+from arraydoa.diagnosis.wiring import MOST_SENSORS_FITTED, FieldModel, Fit, spanned
 from arraydoa.ndarrays import Complexes, Indices, Reals
 
 _INVERTED_BALANCE = -0.15
@@ -25,7 +26,7 @@ _SIMULTANEOUS = 0.1
 
 
 def audio_wiring(
-    measured: Measurement, coherence: Complexes, sensors: Indices, most_ordered: int
+    measured: Measurement, coherence: Complexes, sensors: Indices, most_ordered: int, quick: bool
 ) -> Diagnosis:
     if not 2 <= len(sensors) <= MOST_SENSORS_FITTED:
         return Diagnosis((), f"that takes from 2 to {MOST_SENSORS_FITTED} working microphones")
@@ -61,16 +62,23 @@ def audio_wiring(
         return Diagnosis(
             (*levels, *faults * fit.holds), "echoes or noise blur the delays; talk closer"
         )
+    signs = np.where(np.isin(np.arange(len(sensors)), inverted), -1.0, 1.0)
+    told = None if quick and fit.holds else scale_by_echoes(measured, sensors, signs, delays.free)
     if not fit.holds:
-        fault = explain_misfit(measured, own, sensors, delays)
+        fault = explain_misfit(measured, own, sensors, delays, told)
         return Diagnosis((*levels, *faults * (not fault.leaves_no_wave), fault))
-    size: tuple[Fault, ...] = size_by_echoes(measured, own, sensors, delays)
-    if not size and np.ptp(delays.free) < _SIMULTANEOUS * array.aperture:
+    size, dimensions = size_faults(measured, told), spanned(xyz).shape[1]
+    is_sized = told is not None or dimensions == 3
+    if size and dimensions == 1 and (told or 1) < 1:
+        # To a line, talkers who stand close together sound like echoes around a shorter one.
+        untested, size = f"unless several sources sounded at once, {size[0].message}", ()
+    elif not size and np.ptp(delays.free) < _SIMULTANEOUS * array.aperture:
+        smaller = "" if is_sized else " or the array is far smaller than entered"
         untested = (
-            "the sound reaches all microphones at once, so it comes from straight ahead or the "
-            "array is far smaller than entered; talk from one side"
+            "the sound reaches all microphones at once, so it comes from straight ahead"
+            f"{smaller}; talk from one side"
         )
-    return Diagnosis((*levels, *faults, *size), untested, fit.share)
+    return Diagnosis((*levels, *faults, *size), untested, fit.share, unsized=not is_sized)
 
 
 def _shared_levels_db(
@@ -80,7 +88,7 @@ def _shared_levels_db(
     bins = np.flatnonzero(coherent)
     bins = bins[: max(len(bins) // 3, FEWEST_BINS)]
     powers = measured.covariances[bins].diagonal(axis1=1, axis2=2).real
-    powers = (powers / np.abs(measured.response[0]) ** 2)[:, sensors]
+    powers = (powers / np.abs(measured.response()) ** 2)[:, sensors]
     levels_db = 10 * np.log10(powers * (np.abs(own[bins]) ** 2).max(axis=2) + 1e-300)
     return np.median(levels_db - np.median(levels_db, axis=1, keepdims=True), axis=0)
 

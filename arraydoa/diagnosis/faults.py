@@ -47,11 +47,13 @@ class Diagnosis:
     Attributes:
         untested: Why the wiring and the geometry could not be tested in full, if so.
         fit: How well the best wave does beside the best delays, once mended; None if not known.
+        unsized: The wave would also fit, from another direction, at another size of the array.
     """
 
     faults: tuple[Fault, ...] = ()
     untested: str | None = None
     fit: float | None = None
+    unsized: bool = False
 
 
 def inverted_faults(channels: list[int], among: int) -> tuple[Fault, ...]:

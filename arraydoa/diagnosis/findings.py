@@ -15,17 +15,17 @@ from arraydoa.diagnosis.snapshot_wiring import snapshot_wiring
 from arraydoa.diagnosis.wiring import spanned
 from arraydoa.ndarrays import Reals
 
-_MOST_SENSORS_ORDERED = 32
+_MOST_ORDERED, _MOST_ORDERED_QUICKLY = 32, 16
 # Faults that moved channels cannot be behind.
 _OF_ONE_SENSOR = ("invalid", "clipped", "level")
 _EQUAL_FIT = 0.02
 
 
-def diagnose(measured: Measurement, *, most_ordered: int = _MOST_SENSORS_ORDERED) -> Diagnosis:
-    """The search for a better order is slow for more than `most_ordered` sensors."""
-    found = _as_wired(measured, most_ordered)
+def diagnose(measured: Measurement, *, quick: bool = False) -> Diagnosis:
+    """A `quick` look orders fewer sensors, and asks the echoes only if no wave fits."""
+    found = _as_wired(measured, quick)
     if measured.is_audio and measured.frames and _is_miswired(found):
-        found = _rerouted(measured, found, most_ordered)
+        found = _rerouted(measured, found, quick)
     invalid = invalid_faults(measured)
     if invalid and not measured.power.any():
         return replace(found, faults=tuple(invalid))
@@ -36,7 +36,7 @@ def _is_miswired(found: Diagnosis) -> bool:
     return any(fault.kind not in _OF_ONE_SENSOR for fault in found.faults)
 
 
-def _as_wired(measured: Measurement, most_ordered: int) -> Diagnosis:
+def _as_wired(measured: Measurement, quick: bool) -> Diagnosis:
     if not measured.power.any():
         return Diagnosis((Fault("silent", (), "all channels are silent"),), "there is no signal")
     if (lags := whole_lags(measured, measured.reach_s)) is not None:
@@ -44,9 +44,10 @@ def _as_wired(measured: Measurement, most_ordered: int) -> Diagnosis:
     coherence = measured.coherence()
     faults = channel_faults(measured, coherence)
     sensors = usable(measured, faults)
+    most_ordered = _MOST_ORDERED_QUICKLY if quick else _MOST_ORDERED
     if measured.is_audio:
         clipped = any(fault.kind == "clipped" for fault in faults)
-        wiring = audio_wiring(measured, coherence, sensors, 0 if clipped else most_ordered)
+        wiring = audio_wiring(measured, coherence, sensors, 0 if clipped else most_ordered, quick)
         if clipped:
             kept = tuple(fault for fault in wiring.faults if fault.kind == "inverted")
             wiring = Diagnosis(kept, "clipping hides the order")
@@ -64,11 +65,11 @@ def _started_apart(measured: Measurement, lags_s: Reals) -> Diagnosis:
     return Diagnosis((*faults, lag), "the lags hide the rest")
 
 
-def _rerouted(measured: Measurement, given: Diagnosis, most_ordered: int) -> Diagnosis:
+def _rerouted(measured: Measurement, given: Diagnosis, quick: bool) -> Diagnosis:
     """Moved channels leave some dead, and the rest may well fit a wave from a wrong direction."""
     fitting, undecided = [], []
     for channels, cause in routings(measured).items():
-        found = _as_wired(measured.rewired(channels), most_ordered)
+        found = _as_wired(measured.rewired(channels), quick)
         if not _is_miswired(found):
             (undecided if found.fit is None else fitting).append((found, channels, cause))
     fitting.sort(key=lambda candidate: -(candidate[0].fit or 0))
@@ -85,7 +86,7 @@ def _rerouted(measured: Measurement, given: Diagnosis, most_ordered: int) -> Dia
         )
         faults = (fault for fault in given.faults if fault.kind not in ("order", "inverted"))
         return Diagnosis((*faults, Fault("misfit", (), message)), given.untested)
-    return _substituted(measured, given, most_ordered)
+    return _substituted(measured, given, quick)
 
 
 def _may_be_a_mix(measured: Measurement, given: Diagnosis, channels: tuple[int, ...]) -> bool:
@@ -97,7 +98,7 @@ def _may_be_a_mix(measured: Measurement, given: Diagnosis, channels: tuple[int, 
     return few and len(dead) == 1 and ahead and live_channels(measured) == set(channels)
 
 
-def _substituted(measured: Measurement, given: Diagnosis, most_ordered: int) -> Diagnosis:
+def _substituted(measured: Measurement, given: Diagnosis, quick: bool) -> Diagnosis:
     """The microphone of one dead channel may be plugged into an unused one."""
     dead = [fault.channels[0] for fault in given.faults if fault.kind == "dead"]
     spares = sorted(live_channels(measured).intersection(measured.spare_channels))
@@ -105,7 +106,7 @@ def _substituted(measured: Measurement, given: Diagnosis, most_ordered: int) -> 
         return given
     for spare in spares if len(dead) == 1 else ():
         channels = tuple(spare if channel in dead else channel for channel in measured.channels)
-        found = _as_wired(measured.rewired(channels), most_ordered)
+        found = _as_wired(measured.rewired(channels), quick)
         if found.fit and not _is_miswired(found) and not _may_be_a_mix(measured, given, channels):
             message = f"the microphone of the dead channel {dead[0]} is on channel {spare}"
             return replace(found, faults=(Fault("routing", channels, message), *found.faults))

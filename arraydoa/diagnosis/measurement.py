@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from arraydoa.config.setup import Setup
 from arraydoa.frontend.calibration import Aligner, Calibration
@@ -225,27 +225,24 @@ class Measurement:
         total, squares = self._weights
         return np.divide(total**2, squares, out=np.ones_like(total), where=squares > 0)
 
-    @property
-    def response(self) -> NDArray[np.complex128]:
-        """(bins, sensors): the set-up's calibration, as far as the covariances still hold it."""
+    def response(self, frequencies_hz: ArrayLike = (0.0,)) -> NDArray[np.complex128]:
+        """(frequencies, sensors): the set-up's calibration, as far as the data still hold it."""
         errors = self._aligner.rest if self.is_audio else self.setup.calibration
         return (
-            errors.response(self.frequencies_hz)
-            if errors
-            else np.ones((1, len(self.channels)), complex)
+            errors.response(frequencies_hz) if errors else np.ones((1, len(self.channels)), complex)
         )
 
     def varying_covariance(self) -> NDArray[np.complex128]:
         """Of snapshots after calibration, without the constant that a receiver may add."""
         constant = np.outer(self._totals, self._totals.conj()) / max(self.frames, 1)
-        return (self.changes - constant) / (self.response.T * self.response.conj())
+        return (self.changes - constant) / (self.response().T * self.response().conj())
 
     def coherence(self) -> NDArray[np.complex128]:
         """(bins, sensors, sensors) after calibration, with zeros on the diagonal."""
         covariances = self.covariances
         sizes = np.sqrt(covariances.diagonal(axis1=1, axis2=2).real)
         scale = np.divide(1, sizes, out=np.zeros(sizes.shape), where=sizes > 0).astype(complex)
-        scale *= np.exp(-1j * np.angle(self.response))
+        scale *= np.exp(-1j * np.angle(self.response(self.frequencies_hz)))
         return covariances * scale[:, :, None] * scale[:, None].conj() * (1 - np.eye(len(sizes.T)))
 
 

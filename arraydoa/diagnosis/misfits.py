@@ -10,20 +10,21 @@ from arraydoa.ndarrays import Complexes, Indices, Reals
 
 # Radius for diameter, inches for centimetres, air for water, and the decimal units.
 _SLIPS = np.array([2, 2.54, 1500 / 343, 10, 100, 1000])
-_NEAR_A_SLIP = 0.1
-_SCALES = np.geomspace(1 / 1024, 1024, 121)
+_NEAR_A_SLIP = 0.15
 # Of the leads' RMS: what a plane wave of some speed may leave, if the size alone is wrong.
 _ONE_WAVE_RESIDUAL = 0.15
-# Echoes overrule the size entered if another leaves less than this share of its misfit. Sound
-# arrays in measured rooms reach 0.75.
-_ECHOES_OVERRULE = 0.65
-# Echoes tell a size if half and twice that size each leave this much more of the coherence.
-_ECHOES_TELL = 0.01
+# Echoes gave sound arrays 0.84 to 1.54 times their size, the most in a solid body.
+_SCALES_BY_ECHOES = (0.65, 1.75)
 
 
 def explain_misfit(
-    measured: Measurement, coherence: Complexes, sensors: Indices, delays: Delays
+    measured: Measurement,
+    coherence: Complexes,
+    sensors: Indices,
+    delays: Delays,
+    told: float | None,
 ) -> Fault:
+    """`told` is the array's scale by the echoes."""
     xyz, speed_m_s = measured.array.xyz[sensors], measured.array.sound_speed_m_s
     points, leads = spanned(xyz), delays.free
     scale, residual = _plane_wave(points, leads)
@@ -33,11 +34,10 @@ def explain_misfit(
     ):
         checked = len(sensors) > points.shape[1] + 1
         if points.shape[1] == 3 and checked:
-            return _scale_fault(measured, scale)
-        told = _told_by_echoes(coherence, measured.wavenumbers, xyz, leads)
+            return _scale_fault(measured, scale, error=_NEAR_A_SLIP / 3)
         if told and told > USUAL_SCALES[0] * scale:
             return _scale_fault(measured, told)
-        if checked:
+        if checked and not told:
             return _scale_fault(measured, scale, only_a_bound=True)
     if stray := _one_stray(measured, coherence, sensors, delays):
         return stray
@@ -73,20 +73,9 @@ def lag_fault(measured: Measurement, sensors: Indices, lags_s: Reals) -> Fault:
     return Fault("lag", tuple(channels[late].tolist()), message)
 
 
-def size_by_echoes(
-    measured: Measurement, coherence: Complexes, sensors: Indices, delays: Delays
-) -> tuple[Fault, ...]:
-    """Delays that are too short look like a source nearer to broadside; only echoes can tell."""
-    if len(sensors) < 3:
-        return ()
-    xyz = measured.array.xyz[sensors]
-    misfits = _diffuse_misfits(coherence, measured.wavenumbers, xyz, delays.free, _SCALES)
-    # A solid body stretches the paths, and a low ceiling narrows the echoes' directions.
-    as_entered = misfits[np.abs(np.log(_SCALES)) < np.log(USUAL_SCALES[1])].min()
-    if misfits.min() >= _ECHOES_OVERRULE * as_entered:
-        return ()
-    told = _told_by_echoes(coherence, measured.wavenumbers, xyz, delays.free)
-    if told is None or _plane_wave(spanned(xyz), delays.free)[0] > USUAL_SCALES[1] * told:
+def size_faults(measured: Measurement, told: float | None) -> tuple[Fault, ...]:
+    """At a wrong size, a wave may still fit from another direction; only echoes can tell."""
+    if told is None or _SCALES_BY_ECHOES[0] < told < _SCALES_BY_ECHOES[1]:
         return ()
     return (_scale_fault(measured, told),)
 
@@ -130,11 +119,13 @@ def _duration(seconds: float, rate_hz: float | None) -> str:
     return f"{1000 * seconds:.4g} ms ({seconds * rate_hz:.0f} samples)"
 
 
-def _scale_fault(measured: Measurement, scale: float, only_a_bound: bool = False) -> Fault:
+def _scale_fault(
+    measured: Measurement, scale: float, only_a_bound: bool = False, error: float = _NEAR_A_SLIP
+) -> Fault:
     slips = np.append(_SLIPS, 1 / _SLIPS)
     errors = np.abs(np.log(slips / scale))
     if not only_a_bound:
-        scale = float(slips[errors.argmin()] if errors.min() < _NEAR_A_SLIP else f"{scale:.2g}")
+        scale = float(slips[errors.argmin()] if errors.min() < error else f"{scale:.2g}")
     speed_m_s = measured.array.sound_speed_m_s
     message = (
         f"the array is {'at least' if only_a_bound else 'about'} {scale:.3g} times as large as "
@@ -142,44 +133,3 @@ def _scale_fault(measured: Measurement, scale: float, only_a_bound: bool = False
         f"and not {speed_m_s:g}"
     )
     return Fault("scale", (), message, None if only_a_bound else scale)
-
-
-def _told_by_echoes(
-    coherence: Complexes, wavenumbers: Reals, xyz: Reals, leads: Reals
-) -> float | None:
-    if len(xyz) < 3:
-        return None
-    best = _SCALES[_diffuse_misfits(coherence, wavenumbers, xyz, leads, _SCALES).argmin()]
-    half, at, twice = _diffuse_misfits(
-        coherence, wavenumbers, xyz, leads, best * np.array([0.5, 1, 2])
-    )
-    return (
-        float(best)
-        if min(half, twice) - at > _ECHOES_TELL * np.mean(np.abs(coherence) ** 2)
-        else None
-    )
-
-
-def _diffuse_misfits(
-    coherence: Complexes, wavenumbers: Reals, xyz: Reals, leads: Reals, scales: Reals
-) -> Reals:
-    """For each scale of the array, what one wave and a diffuse field leave of the coherence.
-
-    A room's echoes are a ruler: they lose coherence over about half a wavelength, from whatever
-    side the talker speaks. Each bin may have any amount of either part.
-    """
-    first, second = np.triu_indices(len(xyz), 1)
-    pairs = coherence[:, first, second]
-    wave = np.exp(1j * np.outer(wavenumbers, leads[first] - leads[second]))
-    phases = np.outer(wavenumbers, np.linalg.norm(xyz[first] - xyz[second], axis=1))
-    on_wave = np.mean(pairs * wave.conj(), axis=1).real
-    misfits = []
-    for scale in scales:
-        diffuse = np.sinc(scale * phases / np.pi)
-        overlap = np.mean(diffuse * wave.real, axis=1)
-        along = (np.mean(diffuse * pairs.real, axis=1) - overlap * on_wave).clip(0)
-        energy = np.mean(diffuse**2, axis=1) - overlap**2 + 1e-9
-        amount = np.minimum(along / energy, 1)
-        explained = on_wave**2 + 2 * amount * along - amount**2 * energy
-        misfits.append(np.mean(np.abs(pairs) ** 2) - explained.mean())
-    return np.array(misfits)

@@ -110,4 +110,7 @@ def _verdict(diagnosis: Diagnosis) -> list[str]:
         lines.append(
             f"The check could not tell if wiring and size are right: {diagnosis.untested}."
         )
-    return lines or ["No fault found."]
+    lines = lines or ["No fault found."]
+    if diagnosis.unsized and not diagnosis.untested:
+        lines.append("The check could not tell the array's size from this signal; measure it.")
+    return lines

@@ -47,7 +47,7 @@ def snapshot_wiring(measured: Measurement, sensors: Indices, most_ordered: int) 
         faults = level_faults(measured, sensors, levels_db) if misfit < _MENDED_MISFIT else ()
         if len(faults) != 1 or np.sort(np.abs(levels_db - np.median(levels_db)))[-2] > 1:
             faults = ()  # coherent waves can give any levels, though hardly one that stands alone
-        return Diagnosis(faults, fit=1 - misfit)
+        return Diagnosis(faults, fit=1 - misfit, unsized=spanned(xyz).shape[1] < 3)
     if phase_rad < _PHASE_OVER_LEVEL * levels_db.std() / _NEPER_DB:
         return Diagnosis(
             (), "the phases fit no single wave: there are coherent sources, or a need to calibrate"

@@ -104,7 +104,7 @@ def _faults(groups: list[Measurement]) -> list[Fault]:
                 for n in measured.channels
             )
         else:
-            faults += diagnose(measured, most_ordered=_LARGEST_GROUP).faults
+            faults += diagnose(measured, quick=True).faults
     return faults
 
 

@@ -125,11 +125,19 @@ def test_without_echoes_a_flat_array_tells_only_a_least_size():
     assert setup is None
 
 
-def test_a_rooms_echoes_tell_the_size_of_a_line():
+@pytest.mark.parametrize(
+    ("array", "entered"), [(LINE, {"spacing_m": 0.02}), (CIRCLE, {"radius_m": 0.0926})]
+)
+def test_a_rooms_echoes_tell_a_size_at_which_a_wave_fits_too(array, entered):
     pytest.importorskip("pyroomacoustics")
-    samples = talk(LINE, 20, room=ROOM, duration_s=4)
-    _, setup = check(samples, LINE | {"spacing_m": 0.02})
-    assert setup.array.smallest_spacing == pytest.approx(0.04, rel=0.2)
+    _, setup = check(talk(array, 70, room=ROOM, duration_s=4), array | entered)
+    assert setup.array.aperture == pytest.approx(0.28 if array is LINE else 0.0926, rel=0.2)
+
+
+def test_talkers_side_by_side_are_no_echoes():
+    talkers = ({"azimuth_deg": azimuth_deg} for azimuth_deg in (75, 90, 110))
+    said, _ = check(simulated(*talkers, noise={"white_db": -60}).read(), LINE)
+    assert "Fault:" not in said
 
 
 def test_an_array_entered_far_too_large_is_not_blessed():
