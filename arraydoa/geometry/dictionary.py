@@ -8,6 +8,7 @@ import numpy as np
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.geometry.arrays import ULA, SensorArray
+from arraydoa.geometry.directions import Line
 from arraydoa.geometry.kernels.steering import steering_and_slopes
 from arraydoa.limits import MAX_DICTIONARY_ENTRIES, MAX_GRID_POINTS
 from arraydoa.ndarrays import Complexes, Reals
@@ -20,7 +21,7 @@ class Dictionary:
     Attributes:
         A: (sensors, grid points), with unit columns.
         B: The derivatives of A along the grid, divided by kappa.
-        grid: The cell centres: theta = cos(azimuth) for a linear array, else azimuth in radians.
+        grid: The cell centres: theta, the cosine of the angle from a line, or else azimuth in radians.
         kappa: The norm of those derivatives (their RMS norm, for a planar array).
         r: The beta of a cell's edge.
     """
@@ -42,15 +43,25 @@ def ula_dictionary(sensors: int, grid_points: int) -> Dictionary:
 
 
 def array_dictionary(array: SensorArray, grid_points: int) -> Dictionary:
-    """The dictionary of any array, at its carrier, over its field of view."""
-    wavenumbers = np.array([array.carrier_wavenumber])
-    grid, cell = even_grid(coordinate_limits(array, array.field_of_view_deg), grid_points)
-    A, B, kappa = stacked_atoms(array, wavenumbers, np.array([grid, np.ones_like(grid)]))
+    """The dictionary of any array for level sources, at its carrier, over its field of view."""
+    geometry, wavenumber = array.geometry, array.carrier_wavenumber
+    if isinstance(geometry, Line):
+        grid, cell = even_grid(geometry.theta_limits, grid_points)
+        directions = geometry.complete(np.outer(grid, geometry.axes[0]))
+        tangents, kappa = geometry.axes[:1], steepest_slope(array, wavenumber)
+    else:
+        low, high = map(math.radians, array.field_of_view_deg)
+        grid, cell = even_grid((low, high), grid_points)
+        directions, tangents = (geometry.direction(np.degrees(grid) + turn) for turn in (0, 90))
+        kappa = wavenumber * math.sqrt(np.mean(array.xyz[:, :2] ** 2))
+    check_dictionary_size(1, grid_points, array.sensors)
+    A = np.exp(1j * wavenumber * (array.xyz @ directions.T)) / math.sqrt(array.sensors)
+    B = 1j * wavenumber / kappa * (array.xyz @ tangents.T) * A
     if array.conjugate:
         A, B = A.conj(), B.conj()
     for values in (A, B, grid):
         values.setflags(write=False)
-    return Dictionary(A[0].T, B[0].T, grid, kappa, kappa * cell / 2)
+    return Dictionary(A, B, grid, kappa, kappa * cell / 2)
 
 
 def coordinate_limits(array: SensorArray, view_deg: tuple[float, float]) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """Elevation, distance, and arrays in any pose."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from array_signals import complex_noise
@@ -55,6 +57,16 @@ def test_a_source_at_the_pole_is_one_source_of_unknown_azimuth():
     rng, array = np.random.default_rng(0), RectangularArray(4, 4, spacing_wavelengths=0.5)
     (source,) = estimate(complex_noise(rng, 100) + 0.1 * complex_noise(rng, 16, 100), array).sources
     assert source.elevation_deg > 89.5 and source.std_deg > 20
+
+
+def test_the_elevation_range_leaves_out_a_stronger_source_and_keeps_one_on_its_edge():
+    rng, cube = np.random.default_rng(2), ARRAYS["cube, 0.4 wavelengths"][0]
+    array = replace(cube, elevation_range_deg=(0, 40))
+    waves = array.steering([50, 200], elevation_deg=[-30, 0]) * [3, 1]
+    trials = [waves @ complex_noise(rng, 2, 99) + complex_noise(rng, 8, 99) / 9 for _ in range(20)]
+    found = [source for data in trials for source in estimate(data, array).sources]
+    assert 18 <= len(found) <= 20
+    assert all(abs(each.azimuth_deg - 200) < 1 and 0 <= each.elevation_deg < 1 for each in found)
 
 
 def test_a_wave_from_below_the_stations_crosses_them_faster():

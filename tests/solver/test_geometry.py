@@ -35,6 +35,11 @@ def test_a_and_b_model_the_edge_of_a_cell(array):
     assert edges_deg[-1] == pytest.approx(array.field_of_view_deg[not array.is_linear], abs=1e-4)
 
 
+def test_a_line_has_one_dictionary_in_any_direction():
+    slanted = PlanarArray(positions_wavelengths=np.outer(range(6), (0, 0.4, 0.3)))
+    np.testing.assert_allclose(array_dictionary(slanted, 20).B, ula_dictionary(6, 20).B, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("make", "cause"),
     [

@@ -185,7 +185,15 @@ class SphereSpace(SearchSpace):
         angles = self.geometry.angles(direction, covariance)
         std_deg = max(angles.std_deg, angles.elevation_std_deg or 0)
         widest_deg = math.degrees(min(BEAMWIDTH_RAD / self.kappa, 1)) / 2
-        return [direction] if self.geometry.sees(direction, min(Z_95 * std_deg, widest_deg)) else []
+        if self.geometry.sees(direction):
+            return [direction]
+        if not self.geometry.sees(direction, min(Z_95 * std_deg, widest_deg)):
+            return []
+        (low, high), (bottom, top) = self.geometry.view_deg, self.geometry.elevation_range_deg
+        middle_deg = (low + high) / 2
+        azimuth_deg = middle_deg + math.remainder(angles.azimuth_deg - middle_deg, 360)
+        elevation_deg = min(max(angles.elevation_deg or 0, bottom), top)
+        return [self.geometry.direction(min(max(azimuth_deg, low), high), elevation_deg)]
 
 
 @lru_cache(maxsize=8)
