@@ -21,7 +21,7 @@ class Dictionary:
     Attributes:
         A: (sensors, grid points), with unit columns.
         B: The derivatives of A along the grid, divided by kappa.
-        grid: The cell centres: theta, the cosine of the angle from a line, or else azimuth in radians.
+        grid: The cell centres: theta for a line, else azimuth in radians.
         kappa: The norm of those derivatives (their RMS norm, for a planar array).
         r: The beta of a cell's edge.
     """
