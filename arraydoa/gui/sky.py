@@ -11,6 +11,7 @@ from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 from arraydoa.gui import theme
 from arraydoa.gui.canvas import Canvas, draw_head, write
 from arraydoa.gui.history import History
+from arraydoa.ndarrays import Reals
 from arraydoa.outputs.views.marks import colour_index
 from arraydoa.outputs.views.sky import Camera, Map
 from arraydoa.records import Source
@@ -26,7 +27,13 @@ class SkyView(Canvas):
         return width
 
     def polygon(self, points: ArrayLike) -> QPolygonF:
-        """From (2, n) on the map. A map fills its room; a camera's picture stays round."""
+        placed = self._placed(points)
+        polygon = create_qpolygonf(len(placed))
+        ndarray_from_qpolygonf(polygon)[:] = placed
+        return polygon
+
+    def _placed(self, points: ArrayLike) -> Reals:
+        """From (2, n) on the map to (n, 2). A camera's picture stays round."""
         room = np.array([self.room.width(), self.room.height()])
         low, high = np.transpose(self.sky.bounds)
         if isinstance(self.sky, Camera):
@@ -36,12 +43,10 @@ class SkyView(Canvas):
             corner = np.array([36, 11])
             size = room - corner - (16, 20)
         shares = (np.transpose(points) - low) / (high - low) * (1, -1) + (0, 1)
-        polygon = create_qpolygonf(len(shares))
-        ndarray_from_qpolygonf(polygon)[:] = corner + size * shares
-        return polygon
+        return corner + size * shares
 
     def point(self, source: Source) -> QPointF:
-        return self.polygon(self.sky.points([source])).first()
+        return QPointF(*self._placed(self.sky.points([source]))[0])
 
     def draw(self, painter: QPainter) -> None:
         self._draw_scale(painter)
@@ -70,7 +75,7 @@ class SkyView(Canvas):
         painter.setFont(theme.font(0.9))
         for ticks, shift in zip(self._ticks, (QPointF(0, 10), QPointF(-17, 0)), strict=True):
             for x, y, text in ticks:
-                write(painter, self.polygon([[x], [y]]).first() + shift, text, theme.MUTED)
+                write(painter, QPointF(*self._placed([x, y])) + shift, text, theme.MUTED)
 
     def _draw_trails(self, painter: QPainter) -> None:
         trails = defaultdict(list)
