@@ -21,6 +21,7 @@ _DEEPEST_TROUGH = 0.75
 _ORDER_GAIN, _DELAYS_ONLY_GAIN = 0.1, 0.25
 # Of the mean coherence. Below it the delays are too uncertain to judge the geometry by.
 _CLEAR_SOUND = 0.12
+_CLOSE_FIT = 0.97
 # Delays within this share of the aperture would look the same in any order and at any size.
 _SIMULTANEOUS = 0.1
 
@@ -51,6 +52,8 @@ def audio_wiring(
     untested, fit = None, delays.wave_fit(xyz)
     if len(sensors) > most_ordered:
         untested = f"the order is tested up to {most_ordered} microphones"
+    elif quick and fit.holds and fit.share > _CLOSE_FIT:
+        pass  # any other order would give this source nearly the same direction
     elif (
         order := _better_order(FieldModel(own, measured.wavenumbers, xyz), fit.holds)
     ) is not None:

@@ -67,25 +67,23 @@ def _started_apart(measured: Measurement, lags_s: Reals) -> Diagnosis:
 
 def _rerouted(measured: Measurement, given: Diagnosis, quick: bool) -> Diagnosis:
     """Moved channels leave some dead, and the rest may well fit a wave from a wrong direction."""
-    fitting, undecided = [], []
-    for channels, cause in routings(measured).items():
-        found = _as_wired(measured.rewired(channels), quick)
-        if not _is_miswired(found):
-            (undecided if found.fit is None else fitting).append((found, channels, cause))
-    fitting.sort(key=lambda candidate: -(candidate[0].fit or 0))
-    rivals = [c for c in fitting if (c[0].fit or 0) > (fitting[0][0].fit or 0) - _EQUAL_FIT]
-    if len(rivals) == 1 and not _may_be_a_mix(measured, given, rivals[0][1]):
-        found, channels, cause = rivals[0]
-        message = f"the channels are {cause}: the microphones are on {list(channels)}"
-        return replace(found, faults=(Fault("routing", channels, message), *found.faults))
-    if measured.spare_channels and (doubtful := rivals or undecided):
-        choices = " or ".join(str(list(channels)) for _, channels, _ in doubtful)
+    causes = routings(measured)
+    tried = {channels: _as_wired(measured.rewired(channels), quick) for channels in causes}
+    fits = {
+        channels: found.fit or 0.0 for channels, found in tried.items() if not _is_miswired(found)
+    }
+    rivals = [channels for channels, fit in fits.items() if fit > max(fits.values()) - _EQUAL_FIT]
+    if len(rivals) == 1 and fits[rivals[0]] and not _may_be_a_mix(measured, given, rivals[0]):
+        found, cause = tried[rivals[0]], causes[rivals[0]]
+        message = f"the channels are {cause}: the microphones are on {list(rivals[0])}"
+        return replace(found, faults=(Fault("routing", rivals[0], message), *found.faults))
+    if measured.spare_channels and rivals:
+        choices = " or ".join(str(list(channels)) for channels in rivals)
         message = (
             "unused channels carry sound, and the check could not tell whether the microphones "
             f"are on {choices}"
         )
-        faults = (fault for fault in given.faults if fault.kind not in ("order", "inverted"))
-        return Diagnosis((*faults, Fault("misfit", (), message)), given.untested)
+        return _undecided(given, message)
     return _substituted(measured, given, quick)
 
 
@@ -116,5 +114,9 @@ def _substituted(measured: Measurement, given: Diagnosis, quick: bool) -> Diagno
         f"the unused channels {spares} carry sound, and the check could not tell where the "
         "microphones are"
     )
+    return _undecided(given, message)
+
+
+def _undecided(given: Diagnosis, message: str) -> Diagnosis:
     faults = (fault for fault in given.faults if fault.kind not in ("order", "inverted"))
     return Diagnosis((*faults, Fault("misfit", (), message)), given.untested)

@@ -11,6 +11,7 @@ _SIGNIFICANCE = 10.0
 _DOMINANCE = 2.0
 _FEWEST_FRAMES = 256
 _REFERENCES = 3
+_IQ_BANDS = 16
 # Bins this far below the mean power hold rounding and leakage, and are not raised to the rest.
 _FLOOR = 1e-6
 
@@ -25,7 +26,7 @@ def whole_lags(
     if measured.frames < _FEWEST_FRAMES:
         return None
     samples, rate_hz = measured.excerpt().T, measured.info.rate_hz or 1.0
-    size = 2 ** int(np.log2(3 * samples.shape[1]))
+    size = 2 ** int(np.log2(2.5 * samples.shape[1]))
     forward, back = (np.fft.rfft, np.fft.irfft) if measured.is_audio else (np.fft.fft, np.fft.ifft)
     # A sudden start or end would reach all channels at once.
     ramp = np.linspace(-20, 20, samples.shape[1])
@@ -42,10 +43,15 @@ def whole_lags(
     for reference in np.flatnonzero(sizes.any(axis=1))[:_REFERENCES]:
         lags, beyond = np.full(len(samples), np.nan), False
         for sensor, spectrum in enumerate(spectra):
-            peaks = np.abs(back(spectrum * spectra[reference].conj()))
+            cross = spectrum * spectra[reference].conj()
+            peaks = np.abs(back(cross))
             if peaks.max() > _SIGNIFICANCE * np.sqrt(np.mean(peaks**2)):
                 late = steps - np.rint(expected[sensor] - expected[reference])
                 in_time = peaks * (np.abs(late) <= slack_s * rate_hz)
+                if not measured.is_audio:
+                    # Emitters at several frequencies each have a phase of their own, and a short
+                    # lag may happen to line those up.
+                    in_time[0] = np.abs(cross.reshape(_IQ_BANDS, -1).mean(axis=1)).mean()
                 is_late = peaks.max() > _DOMINANCE * in_time.max()
                 lags[sensor] = late[(peaks if is_late else in_time).argmax()]
                 beyond |= is_late

@@ -51,9 +51,9 @@ def mended(keys: Keys, faults: Sequence[Fault]) -> Keys | None:
             for sensor, channel in zip(section.kept, fault.channels, strict=True):
                 array["channels"][sensor] = channel
             # Errors belong to a microphone, so they move with its channel.
-            moves = [section.wiring.index(channel) for channel in array["channels"]]
-            if errors := keys.get("calibration"):
-                keys["calibration"] = {key: [v[i] for i in moves] for key, v in errors.items()}
+            origins = [section.wiring.index(channel) for channel in array["channels"]]
+            if known := keys.get("calibration"):
+                keys["calibration"] = {key: [v[i] for i in origins] for key, v in known.items()}
         else:
             continue
         changed = True

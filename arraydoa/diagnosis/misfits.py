@@ -103,7 +103,7 @@ def _one_stray(
     others = Delays(coherence[:, rest][:, :, rest], measured.wavenumbers, delays.reach)
     if not others.wave_fit(xyz[rest]).holds:
         return None
-    lead_m = (leaves @ delays.free)[stray] / max(leaves[stray, stray], 1e-6)
+    lead_m = float(leaves[stray] @ delays.free) / max(float(leaves[stray, stray]), 1e-6)
     channel = measured.channels[sensors[stray]]
     lag = _duration(abs(lead_m) / measured.array.sound_speed_m_s, measured.info.rate_hz)
     message = (

@@ -50,7 +50,7 @@ def late_echoes(measured: Measurement) -> Spectra:
     """The peak falls more slowly than most rooms do, so that their decay lies below it."""
 
     def weigh(powers: Reals, peaks: Reals) -> Reals:
-        return 1e-9 + ((_TAIL[0] * peaks < powers) & (powers < _TAIL[1] * peaks))
+        return np.where((_TAIL[0] * peaks < powers) & (powers < _TAIL[1] * peaks), 1.0, 1e-9)
 
     return _weighted(measured, weigh, frame_s=0.032, hops=2, decay_s=0.12)
 
@@ -70,7 +70,7 @@ def _weighted(
     frame_s = max(frame_s, _FRAME_CROSSINGS * array.aperture / array.sound_speed_m_s)
     size = min(max(round(frame_s * rate_hz), _SHORTEST_FRAME), len(samples))
     hop, window = size // hops, np.hanning(size + 2)[1:-1]
-    all_hz, band_hz = np.fft.rfftfreq(size, 1 / rate_hz), measured.frequencies_hz
+    all_hz, band_hz = np.fft.rfftfreq(size, 1 / rate_hz).astype(float), measured.frequencies_hz
     bins = np.flatnonzero((all_hz >= max(band_hz.min(), all_hz[2])) & (all_hz <= band_hz.max()))
     frames = sliding_window_view(samples - samples.mean(axis=0), size, axis=0)[::hop]
     cells = np.stack([np.fft.rfft(one * window).T[bins] for one in frames.swapaxes(0, 1)], axis=1)

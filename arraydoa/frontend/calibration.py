@@ -1,6 +1,7 @@
 """How each sensor departs from an ideal one."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,7 +55,7 @@ class Aligner:
         self._past = np.zeros((self._waits.max(), len(self._waits)))
         self._incomplete = len(self._past)
 
-    def push(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
+    def push(self, samples: NDArray[Any]) -> NDArray[Any]:
         """Take (frames, sensors) and give as many, which are silent until all channels are in."""
         if not len(self._past):
             return samples

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import astuple, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _LOOK_SNAPSHOTS = 4096
 _LONGEST_PAUSE = 19
 # Larger arrays of microphones are watched in groups, so that the cost grows as their number does.
 _LARGEST_GROUP = 16
+_DEFAULT_VIEW: dict[str, Any] = {"field_of_view_deg": None, "elevation_range_deg": None}
 _SEE_CHECK = "`arraydoa check` prints the set-up that mends it"
 _ADVICE = {
     "clipped": "lower the gain",
@@ -117,9 +119,7 @@ def _groups(setup: Setup, info: StreamInfo) -> list[Setup]:
         positions = tuple(array.positions[sensor] for sensor in sensors)
         # The view and the remarks on the shape are about the whole array.
         with warnings.catch_warnings(action="ignore"):
-            part = replace(
-                array, positions=positions, field_of_view_deg=None, elevation_range_deg=None
-            )  # type: ignore[arg-type]
+            part = replace(array, positions=positions, **_DEFAULT_VIEW)
         errors = setup.calibration and Calibration(
             *(tuple(values[sensor] for sensor in sensors) for values in astuple(setup.calibration))
         )

@@ -162,7 +162,7 @@ def _souden(own: Complexes, others: Complexes, gains: Reals, plainness: float) -
     loading = total * (_LOADING + plainness * _PLANE_WAVE_LOADING)
     # Where the voice owns nothing, too, it is taken for a plane wave.
     own = (1 - plainness) * own + (plainness * power + _LOADING * total) * np.outer(gains, gains)
-    ratio = np.linalg.solve(others + loading * np.eye(own.shape[1]), own)
+    ratio = np.asarray(np.linalg.solve(others + loading * np.eye(len(gains)), own), complex)
     ratio = ratio @ ratio
     return ratio[..., :1] / (gains[0] * len(gains) * _power(ratio))
 

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -93,7 +94,7 @@ class Separator:
         self._step_hops = math.ceil(self._window_hops / _STEPS_PER_WINDOW)
         self._taper = np.sin(np.pi * (np.arange(size) + 0.5) / size)
         self._taper /= np.sqrt(np.sum(self._taper**2) / hop)
-        frequency_hz = np.arange(size // 2 + 1) * (rate_hz / size)
+        frequency_hz = np.fft.rfftfreq(size, 1 / rate_hz).astype(float)
         self._aligner = Aligner(setup.calibration, rate_hz)
         errors = self._aligner.rest
         self._correction = 1 / errors.response(frequency_hz)[..., None] if errors else 1.0
@@ -147,7 +148,9 @@ class Separator:
         # Where the first frame of `_spectra` begins; `_pending` begins with the next that it lacks.
         self._position = frame - self._overlap - self._aligner.latency_frames
         self._pending = [np.zeros((self._overlap, sensors))]
-        self._spectra = np.zeros((len(self._taper) // 2 + 1, sensors, 0), np.complex64)
+        self._spectra: NDArray[Any] = np.zeros(
+            (len(self._taper) // 2 + 1, sensors, 0), np.complex64
+        )
         self._tails: dict[int, NDArray[np.float64]] = {}
 
     @property

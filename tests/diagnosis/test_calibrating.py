@@ -165,3 +165,23 @@ def test_a_failure_leaves_the_earlier_file(arguments, reason):
     assert result.exit_code != 0
     assert reason in result.stderr
     assert Path("new.yaml").read_text() == "earlier"
+
+
+def test_one_reverberant_recording_is_enough(shared):
+    """Errors that are put in come out again, whichever talker is used."""
+    folder, rng = shared / "measured/room_ula8", np.random.default_rng(8)
+    rows = [line.split(",") for line in (folder / "truth.csv").read_text().split()[1:]]
+    lags, gain_db, errors = rng.integers(-3, 4, 8), rng.normal(0, 3, 8), []
+    for name, azimuth_deg in rows:
+        samples, rate_hz = soundfile.read(folder / name)
+        late = np.column_stack([np.roll(*pair) for pair in zip(samples.T, lags, strict=True)])
+        soundfile.write("a.wav", late * 10 ** (gain_db / 20), rate_hz, "FLOAT")
+        assert calibrate({"a.wav": azimuth_deg}, "--spacing", 0.08).exit_code == 0
+        found = load_setup("new.yaml").calibration
+        assert not any(found.phase_deg)
+        errors.append(
+            [np.std(found.delay_s - lags / rate_hz) * 1e6, np.std(found.gain_db - gain_db)]
+        )
+    print("RMS error in microseconds and decibels:", np.mean(errors, axis=0).round(1))
+    # Half a sample. The recordings' own skew between converters counts as error here.
+    assert (np.max(errors, axis=0) < (62, 1.5)).all()

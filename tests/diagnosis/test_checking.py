@@ -237,3 +237,30 @@ def test_polarity_is_tested_at_the_rates_of_hydrophones_and_infrasound(talk, slo
     setup = Setup(ULA(6, spacing_m=0.04 * slower))
     assert faults(talk, setup, RATE_HZ / slower) == []
     assert faults(broken(talk, "inverted", 2), setup, RATE_HZ / slower) == [("inverted", (3,))]
+
+
+def test_a_large_array_is_watched_in_groups():
+    setup, info = Setup(ULA(40, spacing_m=0.04)), StreamInfo("take", "audio", 40, RATE_HZ)
+    samples = audio(np.random.default_rng(6), setup.array, [50])
+    assert watched(samples, setup, info) == []
+    samples[:, 27:] = 0
+    dead, inverted = sorted(watched(broken(samples, "inverted", 20), setup, info), reverse=True)
+    assert "channel 21 is inverted" in inverted
+    assert dead.endswith("--leave-out " + ",".join(map(str, range(28, 41))))
+
+
+def test_the_watch_names_rotated_channels_and_calls_none_dead(talk):
+    setup, info = Setup(LINE.array, (1, 2, 3, 4, 5, 6)), StreamInfo("take", "audio", 8, RATE_HZ)
+    (message,) = watched(np.pad(talk, ((0, 0), (2, 0))), setup, info)
+    assert "rotated by 2" in message
+
+
+def test_the_harder_measured_sets_raise_only_their_loud_microphone(shared):
+    for folder in sorted(shared.glob("measured/harder/*/")):
+        setup = load_setup(folder / "array.yaml")
+        paths = sorted(path for path in folder.iterdir() if path.suffix in (".wav", ".flac"))
+        loud = folder.name.startswith(("octa7", "tilted5"))
+        for path in paths[1::8]:
+            samples, info = read(path)
+            expected = [("level", (info.channels,))] * loud
+            assert faults(samples, setup, info.rate_hz) == expected, path
