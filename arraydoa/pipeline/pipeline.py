@@ -15,9 +15,8 @@ from arraydoa.geometry.arrays import ULA, SensorArray
 from arraydoa.inputs.stream import StreamInfo
 from arraydoa.pipeline.analysers.audio import AudioAnalyser
 from arraydoa.pipeline.analysers.base import Analyser
-from arraydoa.pipeline.analysers.snapshots import SnapshotAnalyser
+from arraydoa.pipeline.analysers.estimates import EstimateAnalyser
 from arraydoa.records import Kind, Record, Summary
-from arraydoa.tracking.blending import resolution_deg
 from arraydoa.tracking.tracker import Tracker
 
 # For snapshots with no rate: enough for a steady covariance, few enough to show motion.
@@ -60,10 +59,7 @@ class Pipeline:
         self._block_frames = max(_block_frames(setup, kind, rate_hz), self._analyser.least_frames)
         self.block_s = self._block_frames / self._rate_hz
         self._tracker = Tracker(
-            setup.tracking,
-            circular=not setup.array.is_linear,
-            block_s=self.block_s,
-            resolution_deg=resolution_deg(setup.array, self.band_hz),
+            setup.array, setup.tracking, self.block_s, self._analyser.resolution
         )
         self._pending: list[NDArray[Any]] = []
         self._position = self._block_start = self._frames_seen = 0
@@ -118,12 +114,12 @@ class Pipeline:
 
     def finish(self) -> list[Record]:
         """End the stream. Gives the record of its last, shorter block, if there is one."""
-        return [self._end_block()] if self._position > self._block_start else []
+        return [self._end_block(last=True)] if self._position > self._block_start else []
 
     def summary(self) -> Summary:
-        """The dominant directions of all the blocks that have ended."""
-        found = self._analyser.overall()
-        return Summary(found.sources, self._frames_seen / self._rate_hz, found.spectrum)
+        """The places of all the blocks that have ended."""
+        sources, spectrum = self._analyser.overall(self._tracker)
+        return Summary(sources, self._frames_seen / self._rate_hz, spectrum)
 
     def adjust(self, **changes: Any) -> None:
         """Change band_hz, method, refine, sensitivity_db or sources from the current block on.
@@ -135,12 +131,14 @@ class Pipeline:
         setup = replace(self.setup, analysis=replace(self.setup.analysis, **changes))
         analyser = self._make_analyser(setup)
         analyser.adopt(self._analyser)
+        if setup.analysis.band_hz != self.setup.analysis.band_hz:
+            self._tracker.restart_summary()
         self.setup, self._analyser = setup, analyser
 
     def _make_analyser(self, setup: Setup) -> Analyser:
         if self._kind == "audio":
             return AudioAnalyser(setup, self._rate_hz)
-        return SnapshotAnalyser(setup, self._stated_rate_hz)
+        return EstimateAnalyser(setup, self._stated_rate_hz)
 
     def _sensor_samples(self, samples: ArrayLike, start: int) -> NDArray[Any]:
         data = np.asarray(samples)
@@ -181,17 +179,18 @@ class Pipeline:
     def _hand_over(self) -> None:
         # Only whole blocks reach the analyser, so even its rounding is the same for any cut.
         if self._pending:
-            self._analyser.add(np.concatenate(self._pending))
+            first, *others = self._pending
+            self._analyser.add(np.concatenate(self._pending) if others else first)
             self._pending.clear()
 
-    def _end_block(self) -> Record:
+    def _end_block(self, *, last: bool = False) -> Record:
         self._hand_over()
         self._block_start = self._position
-        found = self._analyser.end_block()
         time_s = self._position / self._rate_hz
+        found = self._analyser.end_block(self._tracker.advance(time_s), time_s, last=last)
         return Record(
             time_s,
-            self._tracker.update(time_s, found.sources),
+            self._tracker.update(found.detections, self.setup.analysis.sources),
             found.sources,
             found.spectrum,
             None if self._epoch_s is None else self._epoch_s + time_s,
@@ -212,5 +211,5 @@ def _load_kernels() -> None:
     array = ULA(4, spacing_m=0.04, frequency_hz=4000)
     estimate(array.steering([60, 120], array.carrier_wavenumber) @ [1, 0.5], array, 2)
     audio = AudioAnalyser(Setup(array), 16000)
-    audio.add(np.sin(np.arange(512.0))[:, None].repeat(4, axis=1))
-    audio.end_block()
+    audio.add(np.sin(np.arange(1024.0))[:, None].repeat(4, axis=1))
+    audio.end_block([], 0.1, last=True)

@@ -3,11 +3,10 @@
 Taken at face value, it would stop one of two crossing tracks and starve the other.
 """
 
-from math import degrees, sqrt, tau
+from math import degrees, dist
 from typing import NamedTuple
 
-from arraydoa.geometry.arrays import SensorArray
-from arraydoa.records import Source
+from arraydoa.detections import Detection
 from arraydoa.tracking.track import Track
 
 SAME_SPEED_DEG_S = 3.0
@@ -18,43 +17,37 @@ _ALONE_SHARE = 0.1
 # Blends lean the same way block after block, so each must count for less than its own error says.
 _BLUR_GAPS = 1.5
 _PARTING_S = 1.0
-_RAYLEIGH = 1.22
-_COARSEST_DEG = 45.0
 
 
 class Blend(NamedTuple):
     """`both_sound` is false if the nearer track explains the detection by itself."""
 
-    detection: Source
+    detection: Detection
     nearer: Track
     farther: Track
     blur_deg: float
     both_sound: bool
 
 
-def resolution_deg(array: SensorArray, band_hz: tuple[float, float] | None) -> float:
-    """Rayleigh's limit at the top of the band, or at the carrier of snapshots, which have none."""
-    wavenumber = float(array.audio_wavenumbers(band_hz[1])) if band_hz else array.carrier_wavenumber
-    return min(degrees(_RAYLEIGH * tau / wavenumber / array.aperture), _COARSEST_DEG)
-
-
 def find_blend(
-    first: Track, second: Track, detections: list[Source], limit_deg: float
+    first: Track, second: Track, detections: list[Detection], dimensions: int, limit: float
 ) -> Blend | None:
-    gap_deg = first.offset_deg(second.motion.azimuth_deg)
-    if abs(gap_deg) > limit_deg * first.widening:
+    """`limit` is the widest gap at which sources blend, in direction cosines."""
+    start, end = first.direction[:dimensions], second.direction[:dimensions]
+    if (gap := dist(start, end)) > limit:
         return None
-    doubt_deg = 2 * sqrt(max(first.motion.variance, second.motion.variance))
-    span_deg = abs(gap_deg) / 2 + first.reach_deg + doubt_deg
-    near = [d for d in detections if abs(first.offset_deg(d.azimuth_deg) - gap_deg / 2) < span_deg]
+    middle = [(a + b) / 2 for a, b in zip(start, end, strict=True)]
+    span = gap / 2 + first.reach + 2 * max(first.std, second.std)
+    near = [each for each in detections if dist(each.wave[:dimensions].tolist(), middle) < span]
     if len(near) != 1:
         return None
-    share = first.offset_deg(near[0].azimuth_deg) / gap_deg if gap_deg else 0.5
-    parting_deg_s = abs(first.motion.speed_deg_s - second.motion.speed_deg_s)
+    place = near[0].wave[:dimensions].tolist()
+    share = 0.5 + (dist(place, start) ** 2 - dist(place, end) ** 2) / (2 * gap**2 + 1e-18)
+    parting_deg_s = dist(first.speeds_deg_s, second.speeds_deg_s)
     if parting_deg_s < SAME_SPEED_DEG_S and not _OWN_SHARE < share < 1 - _OWN_SHARE:
         return None
     nearer, farther = (first, second) if share <= 0.5 else (second, first)
     # Even as they coincide, the detection's course says nothing of either one's speed.
-    blur_deg = _BLUR_GAPS * max(abs(gap_deg), parting_deg_s * _PARTING_S)
-    both_sound = abs(gap_deg) < first.reach_deg or _ALONE_SHARE < share < 1 - _ALONE_SHARE
+    blur_deg = _BLUR_GAPS * max(degrees(gap), parting_deg_s * _PARTING_S)
+    both_sound = gap < first.reach or _ALONE_SHARE < share < 1 - _ALONE_SHARE
     return Blend(near[0], nearer, farther, blur_deg, both_sound)

@@ -1,4 +1,4 @@
-"""Where one source is: two interacting Kalman filters, for standing still and for moving.
+"""One coordinate of a source: two interacting Kalman filters, for standing still and for moving.
 
 One constant-velocity filter would jitter on a seated talker and drift off during each pause.
 All is in plain floats, degrees and seconds, since NumPy costs more than it saves at this size.
@@ -10,8 +10,10 @@ from math import exp, sqrt, tau
 _MODE_LIFE_S = 20.0
 # The time in which a moving source's speed changes by as much as its typical speed.
 _TURN_S = 20.0
-# A source that stands still sways by about half a degree in a second.
-_SWAY_DEG2_S = 0.25
+# A source that stands still sways by about a fifth of a degree in a second.
+_SWAY_DEG2_S = 0.05
+# The chance that a new source moves.
+_FIRST_SHARE = 0.3
 _LEAST_SHARE = 1e-4
 
 
@@ -20,12 +22,12 @@ def normal_density(error: float, variance: float) -> float:
 
 
 class Motion:
-    """An interacting-multiple-model filter. Its azimuth is unwrapped; errors are from its mean."""
+    """An interacting-multiple-model filter. It follows one angle, and errors are from its mean."""
 
-    def __init__(self, azimuth_deg: float, variance: float, typical_speed_deg_s: float) -> None:
+    def __init__(self, angle_deg: float, variance: float, typical_speed_deg_s: float) -> None:
         self._speed_prior = typical_speed_deg_s**2
-        self._moving_share = 0.5
-        self._still_deg = self._moving_deg = self.azimuth_deg = azimuth_deg
+        self._moving_share = _FIRST_SHARE
+        self._still_deg = self._moving_deg = self.angle_deg = angle_deg
         self._still_variance = self._moving_variance = self.variance = variance
         self._speed = self._covariance = 0.0
         self._speed_variance = self._speed_prior
@@ -33,6 +35,10 @@ class Motion:
     @property
     def speed_deg_s(self) -> float:
         return self._moving_share * self._speed
+
+    @property
+    def is_moving(self) -> bool:
+        return self._moving_share > 0.5
 
     def predict(self, step_s: float) -> None:
         self._mix(0.5 - 0.5 * exp(-2 * step_s / _MODE_LIFE_S))
@@ -48,12 +54,12 @@ class Motion:
 
     def density(self, error_deg: float, variance: float) -> float:
         """The probability per degree of a measurement with that error and variance."""
-        still, moving = self._densities(self.azimuth_deg + error_deg, variance)
+        still, moving = self._densities(self.angle_deg + error_deg, variance)
         return still + moving
 
     def correct(self, error_deg: float, variance: float, other_density: float) -> None:
         """Take in a measurement, as far as it is likelier from here than from anything else."""
-        measured_deg = self.azimuth_deg + error_deg
+        measured_deg = self.angle_deg + error_deg
         still, moving = self._densities(measured_deg, variance)
         still_other = (1 - self._moving_share) * other_density
         moving_other = self._moving_share * other_density
@@ -117,7 +123,7 @@ class Motion:
 
     def _combine(self) -> None:
         share, gap = self._moving_share, self._moving_deg - self._still_deg
-        self.azimuth_deg = self._still_deg + share * gap
+        self.angle_deg = self._still_deg + share * gap
         self.variance = share * self._moving_variance + (1 - share) * (
             self._still_variance + share * gap * gap
         )

@@ -2,189 +2,219 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from math import ceil, isfinite, log
+from math import dist, isfinite, log
 
+from arraydoa.detections import Detection, Expectation, gap
 from arraydoa.errors import ArraydoaError
+from arraydoa.geometry.arrays import SensorArray
 from arraydoa.records import Source
 from arraydoa.tracking.assignment import assign
+from arraydoa.tracking.atlas import Atlas
 from arraydoa.tracking.blending import SAME_SPEED_DEG_S, find_blend
+from arraydoa.tracking.readout import Readout
 from arraydoa.tracking.settings import TrackingSettings
 from arraydoa.tracking.track import Track
 
-# Per degree and block: about one stray or new detection in five blocks, anywhere in 180 degrees.
-_STRAY_DENSITY = 1e-3
-# Speech is heard in bursts, so a miss counts less against a new track than a detection for it.
-_MISS_COST = 0.34
-# A source that moves within a block often leaves a far weaker detection close beside it.
-_SHADOW_DB = 12.0
-_SHADOW_WORTH = 0.3
-# Shorter blocks come only from fast snapshot streams, where a whole file may last milliseconds.
-_SHORTEST_AUDIO_BLOCK_S = 0.005
+# Per block, and per degree of each coordinate: about one stray or new detection in five blocks.
+_STRAY_DENSITIES = {1: 1e-3, 2: 2e-5}
+# What a candidate loses in a block that says nothing of it.
+_MISS_EVIDENCE = 0.12
 # Nothing is known of motion over longer blocks, such as those of snapshots without a rate.
 # Each is taken for a step in which a source moves a few degrees.
 _LONGEST_TIMED_BLOCK_S = 2.0
 _UNTIMED_STEP_S = 0.2
-# Two tracks are one source if they stay together, never heard apart, for this long.
-_DOUBLED_S = 1.0
-# A source heard this recently may still be sounding, hidden in its neighbour's detection.
+# Two tracks are one source if they stay together, never heard apart, for this long. A source
+# heard this recently may still be sounding, hidden in its neighbour's detection.
 _RECENT_S = 1.0
 _LONGEST_BLEND_S = 8.0
+# In direction cosines, however coarse the array.
+_WIDEST_PLACE = 0.2
 
 
 class Tracker:
-    """Follows any number of sources, block by block.
+    """Follows any number of sources. For each block call `advance`, and then `update`.
 
     Args:
-        circular: True for planar arrays, whose azimuths wrap from 360 to 0.
         block_s: The usual time from one update to the next.
-        resolution_deg: Sources closer than this may give one detection. For a line, at broadside.
+        resolution: Sources closer than this, in direction cosines, may give one detection.
     """
 
     def __init__(
-        self,
-        settings: TrackingSettings,
-        *,
-        circular: bool,
-        block_s: float = 0.1,
-        resolution_deg: float = 20.0,
+        self, array: SensorArray, settings: TrackingSettings, block_s: float, resolution: float
     ) -> None:
-        self._resolution_deg = resolution_deg
-        self._settings = settings
-        self._circular = circular
-        self._block_s = block_s
+        self.readout = Readout(array)
+        self._settings, self._block_s, self._resolution = settings, block_s, resolution
+        self._dimensions = array.geometry.dimensions
+        self._stray_density = _STRAY_DENSITIES[array.geometry.unknowns]
         self._pace = 1.0 if block_s <= _LONGEST_TIMED_BLOCK_S else _UNTIMED_STEP_S / block_s
-        self._first_evidence_needed, self._evidence_needed = _evidence_needed(settings, block_s)
         # A pause spoils the block at either end of it too.
         self._longest_silence_s = settings.hold_s + 1.5 * block_s
-        self._confirmed: list[Track] = []
-        self._tentative: list[Track] = []
+        self._atlas = Atlas(self.readout, self._dimensions)
+        self._tracks: list[Track] = []
         self._identities = 0
         self._time_s: float | None = None
 
-    def update(self, time_s: float, detections: Sequence[Source]) -> tuple[Source, ...]:
-        """Take a block's detections, and give the tracks at its end, `time_s`, strongest first."""
-        time_s = float(time_s)
-        needed = self._first_evidence_needed if self._time_s is None else self._evidence_needed
-        step_s = self._advance(time_s)
-        unclaimed = [found for found in detections if isfinite(found.azimuth_deg)]
-        unclaimed, apart = self._share_blends(time_s, unclaimed)
-        # Confirmed tracks choose first, so that an outlier cannot grow into a rival.
-        unclaimed = self._share_out(time_s, apart, unclaimed)
-        unclaimed = self._share_out(time_s, self._tentative, unclaimed)
-        self._end_tracks(time_s, step_s)
-        self._tentative += [
-            Track(time_s, found, self._settings, circular=self._circular) for found in unclaimed
-        ]
-        self._confirm_tracks(time_s, detections, needed)
-        sources = [track.report(time_s, self._block_s * self._pace) for track in self._confirmed]
-        return tuple(sorted(sources, key=lambda source: -source.power_db))
-
-    def _advance(self, time_s: float) -> float:
+    def advance(self, time_s: float) -> list[Expectation]:
+        """Move on to the block that ends then. Established sources come first, oldest first."""
         elapsed_s = self._block_s if self._time_s is None else time_s - self._time_s
         if not elapsed_s > 0:
             raise ArraydoaError(f"time must advance, but {time_s} s follows {self._time_s} s")
-        self._time_s = time_s
-        if elapsed_s > 1.5 * self._block_s:  # input was dropped
-            self._forget_silent(time_s - self._block_s)
-        step_s = elapsed_s * self._pace
-        for track in self._confirmed + self._tentative:
-            track.predict(step_s)
-        return step_s
+        self._time_s, self._step_s = float(time_s), elapsed_s * self._pace
+        oldest_s = time_s - self._block_s - self._longest_silence_s  # input may have been dropped
+        self._tracks = [track for track in self._tracks if track.alive_s >= oldest_s]
+        self._tracks.sort(key=lambda track: not track.established)
+        return [track.predict(self._step_s) for track in self._tracks]
 
-    def _share_blends(
-        self, time_s: float, detections: list[Source]
-    ) -> tuple[list[Source], list[Track]]:
-        """Let two tracks coast on a detection that blends both. Returns all else, of both kinds."""
-        apart = list(self._confirmed)
-        if len(apart) < 2:
-            return detections, apart
+    def update(
+        self, detections: Sequence[Detection], most: int | None = None
+    ) -> tuple[Source, ...]:
+        """Take the block's detections, and give the tracks at its end, strongest first.
+
+        No track is born while `most` are heard.
+        """
+        time_s = self._time_s or 0.0
+        answers, unclaimed = self._associate(time_s, detections)
+        for detection in unclaimed:
+            self._tracks.append(Track(time_s, detection, self._dimensions, self._settings))
+            answers[self._tracks[-1]] = detection
+        for track in self._tracks:
+            answer = answers.get(track)
+            if not track.established:
+                track.evidence += -_MISS_EVIDENCE if answer is None else answer.evidence
+            if answer is not None and track.heard_s == time_s:
+                self._account(track, answer)
+        self._end_tracks(time_s, keep_hints=bool(most))
+        return self._report(time_s, most)
+
+    def summary(self, count: int | None = None) -> tuple[Source, ...]:
+        """The places so far, strongest first; with a count, that many."""
+        candidates = [track.place for track in self._tracks if not track.established]
+        return self._atlas.summary(count, candidates, self._resolution / 2)
+
+    def restart_summary(self) -> None:
+        self._atlas.restart([track.place for track in self._tracks if track.established])
+
+    def _associate(
+        self, time_s: float, detections: Sequence[Detection]
+    ) -> tuple[dict[Track, Detection], list[Detection]]:
+        """Let each track hear its detection. Also gives those that are no track's."""
+        tracks = self._tracks
+        answers = {
+            tracks[each.expectation]: each for each in detections if each.expectation is not None
+        }
+        free = [each for each in detections if each.expectation is None and isfinite(each.wave[0])]
+        blurs: dict[Track, float] = {}
         recent = [
             track
-            for track in apart
-            if (time_s - track.alive_s) * self._pace <= _RECENT_S
+            for track in tracks
+            if track.established
+            and (time_s - track.alive_s) * self._pace <= _RECENT_S
             and (time_s - track.heard_s) * self._pace <= _LONGEST_BLEND_S
         ]
         for pair in combinations(recent, 2):
-            blend = find_blend(*pair, detections, self._resolution_deg)
-            if blend and pair[0] in apart and pair[1] in apart:
-                blend.nearer.hear(
-                    time_s, blend.detection, stray_density=_STRAY_DENSITY, blur_deg=blend.blur_deg
-                )
+            heard = [answers[t] for t in pair if t in answers and answers[t].heard]
+            heard += [each for each in free if each.pulls is None]
+            blend = find_blend(*pair, heard, self._dimensions, self._resolution)
+            if blend and not blurs.keys() & pair:
+                answers.pop(blend.farther, None)
+                answers[blend.nearer] = blend.detection
+                free = [each for each in free if each is not blend.detection]
+                blurs |= dict.fromkeys(pair, blend.blur_deg)
                 if blend.both_sound:
                     blend.farther.alive_s = time_s
-                apart = [track for track in apart if track not in pair]
-                detections = [found for found in detections if found is not blend.detection]
-        return detections, apart
+        # Established tracks choose first, so that an outlier cannot grow into a rival.
+        for established in (True, False) if free else ():
+            open_tracks = [
+                t
+                for t in tracks
+                if t.established == established and t not in answers and t not in blurs
+            ]
+            pairs = assign([self._gains(track, free) for track in open_tracks])
+            answers |= {open_tracks[row]: free[column] for row, column in pairs.items()}
+            free = [each for column, each in enumerate(free) if column not in pairs.values()]
+        for track, answer in answers.items():
+            if answer.heard:
+                track.hear(time_s, answer, blurs.get(track, 0.0))
+        return answers, free
 
-    def _share_out(
-        self, time_s: float, tracks: list[Track], detections: list[Source]
-    ) -> list[Source]:
-        """Give detections to tracks, by the likeliest assignment. Returns those left over."""
-        if not tracks or not detections:
-            return detections
-        gains = [
-            {
-                column: log(odds)
-                for column, detection in enumerate(detections)
-                if (odds := track.density(detection) / _STRAY_DENSITY) > 1
-            }
-            for track in tracks
-        ]
-        pairs = assign(gains)
-        for row, column in pairs.items():
-            tracks[row].hear(time_s, detections[column], stray_density=_STRAY_DENSITY)
-        taken = set(pairs.values())
-        return [found for column, found in enumerate(detections) if column not in taken]
+    def _gains(self, track: Track, detections: list[Detection]) -> dict[int, float]:
+        odds = (track.density(detection) / self._stray_density for detection in detections)
+        return {column: log(each) for column, each in enumerate(odds) if each > 1}
 
-    def _end_tracks(self, time_s: float, step_s: float) -> None:
-        self._forget_silent(time_s)
+    def _account(self, track: Track, detection: Detection) -> None:
+        place = track.place
+        place.add(detection, self._block_s)
+        track.sounded_s += self._block_s
+        if track.established and (
+            place.last
+            or gap(place.wave.tolist(), track.direction, self._dimensions) > self._reach(track)
+        ):
+            place.last = track.at_end(self._block_s * self._pace)
+
+    def _reach(self, track: Track) -> float:
+        """How far from its place a source that has not moved may seem."""
+        return max(min(self._resolution / 2, _WIDEST_PLACE), track.reach) + 2 * track.std
+
+    def _end_tracks(self, time_s: float, *, keep_hints: bool) -> None:
         kept: list[Track] = []
-        for track in self._confirmed:
-            doubled = any(_look_alike(older, track, time_s) for older in kept)
-            track.doubled_s = track.doubled_s + step_s if doubled else 0.0
-            if track.doubled_s <= _DOUBLED_S:
+        for track in self._tracks:
+            doubled = track.established and any(
+                self._look_alike(older, track, time_s) for older in kept
+            )
+            track.doubled_s = track.doubled_s + self._step_s if doubled else 0.0
+            silent = track.alive_s < time_s - self._longest_silence_s
+            if not silent and track.evidence > 0 and track.doubled_s <= _RECENT_S:
                 kept.append(track)
-        self._confirmed = kept
+            elif keep_hints and not track.established:
+                self._atlas.hint(track.place, self._reach(track))
+        self._tracks = kept
 
-    def _forget_silent(self, time_s: float) -> None:
-        oldest_s = time_s - self._longest_silence_s
-        self._confirmed = [track for track in self._confirmed if track.alive_s >= oldest_s]
-        self._tentative = [track for track in self._tentative if track.alive_s >= oldest_s]
+    def _look_alike(self, older: Track, younger: Track, time_s: float) -> bool:
+        return (
+            min(older.heard_s, younger.heard_s) < time_s
+            and gap(older.direction, younger.direction, self._dimensions) < older.reach
+            and dist(older.speeds_deg_s, younger.speeds_deg_s) < SAME_SPEED_DEG_S
+        )
 
-    def _confirm_tracks(
-        self, time_s: float, detections: Sequence[Source], evidence_needed: int
-    ) -> None:
-        candidates, self._tentative = self._tentative, []
-        for track in candidates:
-            heard = track.heard_s == time_s
-            track.evidence += self._worth(track, detections) if heard else -_MISS_COST
-            if heard and track.evidence > evidence_needed - 1:
+    def _report(self, time_s: float, most: int | None) -> tuple[Source, ...]:
+        sources: list[Source] = []
+        for track in self._tracks:
+            if not track.established:
+                if track.evidence < 1:
+                    continue
+                taken = [each.place for each in self._tracks if each.established]
+                track.place = self._atlas.settle(
+                    track.place, track.direction, self._reach(track), taken
+                )
+                track.established = True
+            wave, covariance = track.at_end(self._block_s * self._pace)
+            latest, place = track.latest, track.place
+            fields = {
+                "ambiguous": latest.ambiguous,
+                "held": track.heard_s < time_s,
+                "frequency_offset_hz": latest.frequency_offset_hz,
+            }
+            if not track.identity:
+                if self.readout.source(wave, covariance, latest.power) is None:
+                    continue
+                self._atlas.number(place)
+                crowded = most is not None and sum(not each.held for each in sources) >= most
+                if (
+                    crowded
+                    or fields["held"]
+                    or track.sounded_s < (self._settings.confirm_s or 0) - self._block_s / 100
+                ):
+                    continue
                 self._identities += 1
                 track.identity = self._identities
-                self._confirmed.append(track)
-            elif track.evidence > 0:
-                self._tentative.append(track)
-
-    def _worth(self, track: Track, detections: Sequence[Source]) -> float:
-        shaded = any(
-            other.power_db > track.latest.power_db + _SHADOW_DB
-            and abs(track.offset_deg(other.azimuth_deg)) < self._resolution_deg * track.widening
-            for other in detections
-        )
-        return _SHADOW_WORTH if shaded else 1.0
-
-
-def _evidence_needed(settings: TrackingSettings, block_s: float) -> tuple[int, int]:
-    """The detections that confirm a track in the first block, and later."""
-    blocks = ceil(settings.confirm_s / block_s - 1e-2)
-    unlike_audio = not _SHORTEST_AUDIO_BLOCK_S <= block_s < max(1, settings.confirm_s)
-    # A stream of such blocks may have only one. In later ones, a single stray is not enough.
-    return (1, 2) if unlike_audio and settings.confirm_s else (blocks, blocks)
-
-
-def _look_alike(older: Track, younger: Track, time_s: float) -> bool:
-    return (
-        min(older.heard_s, younger.heard_s) < time_s
-        and abs(older.offset_deg(younger.motion.azimuth_deg)) < older.reach_deg
-        and abs(older.motion.speed_deg_s - younger.motion.speed_deg_s) < SAME_SPEED_DEG_S
-    )
+            source = self.readout.source(
+                wave,
+                covariance + place.lasting,
+                latest.power,
+                track=track.identity,
+                place=place.number,
+                **fields,
+            )
+            if source:
+                sources.append(source)
+        return tuple(sorted(sources, key=lambda source: -source.power_db))

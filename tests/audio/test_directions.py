@@ -230,12 +230,12 @@ def test_duplicate_channels_are_named(hiss):
 @pytest.mark.parametrize(
     ("spoil", "settings", "cause"),
     [
-        (lambda x: x[:100], {}, "too few samples"),
+        (lambda x: x[:20], {}, "too few samples"),
         (lambda x: x[:0], {}, "too few samples"),
         (lambda x: x[:, :6], {}, r"6 channel\(s\) and the array 8"),
         (lambda x: x.T, {}, r"\(frames, channels\)"),
         (lambda x: np.where(np.arange(8) == 2, np.nan, x), {}, "channel 3 holds NaN"),
-        (lambda x: x, {"sources": 8}, "at most 7"),
+        (lambda x: x, {"sources": 8, "method": "music"}, "at most 7"),
         (lambda x: x, {"band_hz": (9000, 12000)}, "nothing above 8000"),
         (lambda x: x, {"source": 1}, "no setting 'source'"),
     ],

@@ -63,7 +63,7 @@ def test_adjusting_keeps_the_track_and_a_refusal_changes_nothing():
     pipeline.push(SOUND[:8000])
     pipeline.adjust(band_hz=(1000, 3000))
     with pytest.raises(ArraydoaError, match="at most 3"):
-        pipeline.adjust(sources=4)
+        pipeline.adjust(sources=4, method="music")
     with pytest.raises(ArraydoaError, match="NaN"):
         pipeline.push(SOUND * np.nan)
     (track,) = pipeline.push(SOUND[8000:16000])[-1].sources

@@ -6,19 +6,29 @@ import math
 import numpy as np
 import pytest
 
-from arraydoa import ArraydoaError, Source
+from arraydoa import ULA, ArraydoaError, CircularArray, Source
 from arraydoa.tracking.assignment import assign
 from arraydoa.tracking.settings import TrackingSettings
 from arraydoa.tracking.tracker import Tracker
 
+LINE, CIRCLE = ULA(8, spacing_m=0.04), CircularArray(6, radius_m=0.05)
+
+
+def step(tracker, time_s, azimuths_deg, std_deg=0.5, circular=False, evidence=0.4):
+    """Three such detections in a row establish a source."""
+    tracker.advance(time_s)
+    flat = {"elevation_deg": 20, "elevation_std_deg": 1} if circular else {}
+    found = [Source(a, std_deg, -20.0, None if circular else 90 - a, **flat) for a in azimuths_deg]
+    return tracker.update([tracker.readout.detection(source, evidence) for source in found])
+
 
 def follow(azimuths_at, duration_s, *, block_s=0.1, circular=False, std_deg=0.5, **settings):
     """Each track's (time, source) pairs, by identity."""
-    tracker = Tracker(TrackingSettings(**settings), circular=circular, block_s=block_s)
+    evidence = settings.pop("evidence", 0.4)
+    tracker = Tracker(CIRCLE if circular else LINE, TrackingSettings(**settings), block_s, 0.35)
     tracks = {}
     for time_s in block_s * np.arange(1, round(duration_s / block_s) + 1):
-        detections = [Source(azimuth, std_deg, -20.0) for azimuth in azimuths_at(time_s)]
-        for source in tracker.update(time_s, detections):
+        for source in step(tracker, time_s, azimuths_at(time_s), std_deg, circular, evidence):
             tracks.setdefault(source.track, []).append((time_s, source))
     return tracks
 
@@ -132,31 +142,30 @@ def test_snapshot_blocks_of_any_length_are_tracked_from_the_first(block_s):
         block = round(t / block_s)
         return [120] if block == 20 else [60 + 0.001 * block, 120]
 
-    tracks = follow(detect, 50 * block_s, block_s=block_s, std_deg=0.05)
+    tracks = follow(detect, 50 * block_s, block_s=block_s, std_deg=0.05, evidence=1)
     assert [len(track) for track in tracks.values()] == [50, 50]
-    assert tracks[1][0][1].std_deg == 0.05
+    assert tracks[1][0][1].std_deg == pytest.approx(0.05)
     assert tracks[1][-1][1].azimuth_deg == pytest.approx(60.05, abs=0.05)
     assert tracks[1][-1][1].std_deg < 0.2
 
 
 @pytest.mark.parametrize("block_s", [0.01, 0.05, 0.1, 0.25])
-def test_birth_takes_the_same_time_at_any_block_length(block_s):
-    (track,) = follow(lambda t: [45], 1, block_s=block_s).values()
+def test_a_confirm_time_is_honoured_at_any_block_length(block_s):
+    (track,) = follow(lambda t: [45], 1, block_s=block_s, evidence=5, confirm_s=0.3).values()
     assert 0.3 - 1e-9 <= track[0][0] < 0.3 + block_s
 
 
 def test_a_drop_longer_than_the_hold_time_ends_tracks():
-    tracker = Tracker(TrackingSettings(confirm_s=0), circular=False)
-    found = [Source(45, 1, 0)]
-    assert [tracker.update(t, found)[0].track for t in (0.1, 1.5, 9.0)] == [1, 1, 2]
+    tracker = Tracker(LINE, TrackingSettings(), 0.1, 0.35)
+    assert [step(tracker, t, [45], evidence=1)[0].track for t in (0.1, 1.5, 9.0)] == [1, 1, 2]
     with pytest.raises(ArraydoaError, match="time must advance"):
-        tracker.update(9.0, found)
+        tracker.advance(9.0)
 
 
 @pytest.mark.parametrize("std_deg", [0, math.inf, math.nan])
 def test_degenerate_errors_give_no_nan_angle(std_deg):
-    tracks = follow(lambda t: [45, math.nan], 20, std_deg=std_deg, confirm_s=0)
-    assert {s.azimuth_deg for _, s in tracks[1]} == {45}
+    tracks = follow(lambda t: [45, math.nan], 20, std_deg=std_deg, evidence=1)
+    assert [s.azimuth_deg for _, s in tracks[1]] == pytest.approx([45] * 200)
     assert len(tracks) == 1
 
 

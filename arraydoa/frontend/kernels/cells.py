@@ -1,116 +1,243 @@
-"""Time-frequency cells, weighed and summed into covariances."""
+"""From samples and their spectra to weighted cells. `frontend/frames.py` explains the weights."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraydoa.compiling import kernel
-from arraydoa.ndarrays import Complexes, Indices, Reals
+from arraydoa.ndarrays import Indices, Reals, Singles
+
+Spectra = NDArray[np.complex64]
 
 # The main lobe of a Hann window is two bins wide on each side, and weak in the outer part.
 _FARTHEST_BINS = 1.5
+_TINY = np.float32(1e-30)
 
 
 @kernel
-def file_cells(
-    spectra: Complexes,
-    corrections: Complexes,
-    band_of_bin: Indices,
-    trust: Reals,
+def take_samples(
+    samples: Reals, scale: float, decay: float, rise: float, peaks: Reals, signals: Singles, at: int
+) -> Indices:
+    """Copy (frames, sensors) into `signals` from column `at`, and give the columns of splices.
+
+    At a splice the second difference leaps, in most sensors at the very same sample, to `rise`
+    times the decaying `peaks` of its square. Sound reaches them one after another.
+    """
+    frames, sensors = samples.shape
+    splices, count = np.empty(frames, np.int64), 0
+    last, slopes = np.empty(sensors), np.empty(sensors)
+    for s in range(sensors):
+        last[s], slopes[s] = signals[s, at - 1], signals[s, at - 1] - signals[s, at - 2]
+        row = signals[s, at:]
+        for t in range(frames):
+            row[t] = samples[t, s] * scale
+    for t in range(frames):
+        leaps = 0
+        for s in range(sensors):
+            value = samples[t, s] * scale
+            bend = value - last[s] - slopes[s]
+            last[s], slopes[s] = value, value - last[s]
+            leaps += bend * bend > rise * peaks[s]
+            peaks[s] = max(peaks[s] * decay, bend * bend, 1e-100)
+        if 4 * leaps >= 3 * sensors:
+            splices[count] = at + t
+            count += 1
+    return splices[:count]
+
+
+@kernel
+def cut_frames(signals: Singles, length: int) -> Singles:
+    """(sensors, samples) to half-overlapping frames, as (frames times sensors, length)."""
+    sensors, hop = len(signals), length // 2
+    frames = np.empty((max(signals.shape[1] // hop - 1, 0) * sensors, length), np.float32)
+    for i in range(len(frames)):
+        row = signals[i % sensors, i // sensors * hop :]
+        for t in range(length):
+            frames[i, t] = row[t]
+    return frames
+
+
+@kernel
+def weigh_cells(
+    spectra: Spectra,
+    gains: Singles,
+    nulls: Singles,
+    spliced: NDArray[Any],
+    band: Reals,
     decay: float,
-    onset_exponent: int,
-    steady_weight: float,
-    loud_weight: float,
-    memory: float,
-    heard: Reals,
-    peaks: Reals,
-    sums: Reals,
-    cells: Reals,
-    counts: Indices,
+    knee: float,
+    onset_weight: float,
+    tone_weight: float,
+    past: Singles,
+    out: Singles,
 ) -> None:
-    """Weigh each cell and file it under its band, in place. `wideband.py` explains the weights.
+    """Fill `out`, (3, frames, bins), with each cell's weight, power and frequency in bins.
 
     Args:
-        spectra: (frames, sensors, bins), of frames with no window.
-        corrections: (sensors, bins), the factors that undo the sensors' errors; 0 if unused.
-        trust: (bins,), a factor on all but the loud weight. It is taken relative to its mean over
-            the sound heard, so that a high sound alone still counts in full.
-        heard: (2,), the sums of past power times trust and of past power, kept by `memory`.
-        peaks: (bins,), the decaying peak of each bin's past power; negative if it has no past.
-        sums: (3, bands), running sums of the weights, their squares, and weight times frequency.
-        cells: (bands, 2 sensors + 1, room): real parts, imaginary parts, and weight over power.
-        counts: (bands,), how much of that room is in use.
+        spectra: (frames, sensors, at least bins + 1), of frames with no window.
+        gains: (2, sensors, bins), real and imaginary factors that undo the sensors' errors.
+        nulls: (rank, 2, sensors, bins), the known noise, whose power is taken out.
+        band: The lowest and the highest frequency, in bins. Cells outside get no weight.
+        past: (2, bins), the decaying peak and the rising trough of each bin's power; -1 if unknown.
     """
-    frames, sensors, bins = len(spectra), len(corrections), corrections.shape[1]
-    real, imag = np.empty((sensors, bins)), np.empty((sensors, bins))
-    powers, drifts = np.empty(bins), np.empty(bins)
-    for t in range(frames):
+    sensors, bins = gains.shape[1], gains.shape[2]
+    parts = np.zeros((4, sensors, bins), np.float32)
+    beam, peaks, troughs = np.empty((4, bins), np.float32), past[0], past[1]
+    for t in range(len(spectra)):
+        weights, powers, drifts = out[0, t], out[1, t], out[2, t]
         for k in range(bins):
-            powers[k] = drifts[k] = 0.0
+            weights[k] = powers[k] = drifts[k] = 0
         for s in range(sensors):
             # Neighbouring bins give the transforms under a Hann window and under its derivative.
-            for below_k in range(bins - 2):
+            row = spectra[t, s]
+            for below_k in range(bins - 1):
                 k = below_k + 1
-                below, above = spectra[t, s, below_k], spectra[t, s, k + 1]
-                cell = (spectra[t, s, k] + spectra[t, s, k] - below - above) * corrections[s, k]
-                slope = (below - above) * corrections[s, k]
-                real[s, k], imag[s, k] = cell.real, cell.imag
-                powers[k] += cell.real * cell.real + cell.imag * cell.imag
-                drifts[k] += cell.real * slope.real + cell.imag * slope.imag
-        frame_power = trusted_power = 0.0
-        for k in range(bins):
-            frame_power += powers[k]
-            trusted_power += trust[k] * powers[k]
-        heard[0], heard[1] = memory * heard[0] + trusted_power, memory * heard[1] + frame_power
-        boost = heard[1] / (heard[0] + 1e-300)
-        for k in range(1, bins - 1):
+                cell, slope = row[k] + row[k] - row[below_k] - row[k + 1], row[below_k] - row[k + 1]
+                gain = gains[0, s, k] * gains[0, s, k] + gains[1, s, k] * gains[1, s, k]
+                powers[k] += gain * (cell.real * cell.real + cell.imag * cell.imag)
+                drifts[k] += gain * (cell.real * slope.real + cell.imag * slope.imag)
+            for below_k in range(bins - 1 if len(nulls) else 0):
+                k = below_k + 1
+                factor = complex(gains[0, s, k], gains[1, s, k])
+                kept = (row[k] + row[k] - row[below_k] - row[k + 1]) * factor
+                turn = (row[below_k] - row[k + 1]) * factor
+                parts[0, s, k], parts[1, s, k] = kept.real, kept.imag
+                parts[2, s, k], parts[3, s, k] = turn.real, turn.imag
+        for null in nulls:
+            for i in range(4):
+                for k in range(bins):
+                    beam[i, k] = 0
+            for i in range(0, 4, 2):
+                for s in range(sensors):
+                    for k in range(bins):
+                        real, imag = parts[i, s, k], parts[i + 1, s, k]
+                        beam[i, k] += null[0, s, k] * real + null[1, s, k] * imag
+                        beam[i + 1, k] += null[0, s, k] * imag - null[1, s, k] * real
+            for k in range(bins):
+                powers[k] -= beam[0, k] * beam[0, k] + beam[1, k] * beam[1, k]
+                drifts[k] -= beam[0, k] * beam[2, k] + beam[1, k] * beam[3, k]
+        for k in range(1, bins):
             power = powers[k]
-            past = peaks[k] * decay if peaks[k] >= 0 else power
-            peaks[k] = max(past, power)
+            if power < _TINY:
+                powers[k] = peaks[k] = 0
+                continue
+            if spliced[t]:
+                # What follows a mute is no onset.
+                peaks[k] = peaks[k] or -1
+                continue
+            if peaks[k] <= 0:
+                troughs[k] = power
+            if peaks[k] < 0:
+                # With no past, the neighbours stand in for it: one bin alone may be in a lull.
+                for near in range(max(k - 3, 1), min(k + 4, bins)):
+                    peaks[k] = max(peaks[k], powers[near])
+            before = peaks[k] * decay
+            peaks[k], troughs[k] = max(before, power), min(troughs[k] / decay, power)
             # A cell's phases belong to the frequency of what is in it, not to the bin's own.
-            # Taken at face value, the leak of one tone would look like a source in every bin.
-            if power < 1e-200 or abs(drifts[k]) >= _FARTHEST_BINS * power:
+            drift = drifts[k] / power
+            drifts[k] = k + drift
+            if abs(drift) >= _FARTHEST_BINS:
                 continue
-            frequency = k + drifts[k] / power
-            band = band_of_bin[min(max(math.floor(frequency + 0.5), k - 1), k + 1)]
-            if band < 0:
-                continue
-            trusted = min(trust[k] * boost, 1.0)
-            weight = trusted * steady_weight + loud_weight * power / frame_power
-            weight *= power / peaks[k]
-            if power > past:
-                weight += trusted * (1 - past / power) ** onset_exponent
-            sums[0, band] += weight
-            sums[1, band] += weight * weight
-            sums[2, band] += weight * frequency
-            slot = counts[band]
-            counts[band] += 1
-            cells[band, 2 * sensors, slot] = weight / power
-            for s in range(sensors):
-                cells[band, s, slot] = real[s, k]
-                cells[band, sensors + s, slot] = imag[s, k]
+            onset = power / (power + knee * before)
+            weight = onset_weight * onset * onset * onset
+            if tone_weight > 0:
+                around = 0.0
+                for step in range(3, 6):
+                    around += powers[max(k - step, 1)] + powers[min(k + step, bins - 1)]
+                tone = troughs[k] / (peaks[k] + knee * around / 6)
+                weight += tone_weight * tone * tone * tone
+            weights[k] = weight if band[0] <= k + drift <= band[1] else 0
 
 
 @kernel
-def add_products(cells: Reals, counts: Indices, matrices: Complexes) -> None:
-    """Add the outer products of the filed cells to (2, bands, sensors, sensors): weighted, plain.
+def gather_cells(
+    spectra: Spectra,
+    gains: Singles,
+    nulls: Singles,
+    weighed: Singles,
+    chosen: Indices,
+    cycles_per_bin: float,
+    layers: Singles,
+    table: Singles,
+    at: int,
+) -> None:
+    """Write the chosen cells, as flat indices of (frames, bins), into `Cells` from column `at`.
 
-    The cells are the innermost loop, with real and imaginary parts apart, so that it vectorises.
+    `table` has the rows of the moduli, then the weights, then the cycles.
     """
-    sensors = matrices.shape[2]
-    for band in range(len(counts)):
-        for i in range(sensors):
-            for j in range(i + 1):
-                weighted_real = weighted_imag = plain_real = plain_imag = 0.0
-                for slot in range(counts[band]):
-                    a, b = cells[band, i, slot], cells[band, sensors + i, slot]
-                    c, d = cells[band, j, slot], cells[band, sensors + j, slot]
-                    real, imag = a * c + b * d, b * c - a * d
-                    plain_real += real
-                    plain_imag += imag
-                    weighted_real += real * cells[band, 2 * sensors, slot]
-                    weighted_imag += imag * cells[band, 2 * sensors, slot]
-                matrices[0, band, i, j] += complex(weighted_real, weighted_imag)
-                matrices[1, band, i, j] += complex(plain_real, plain_imag)
-                for kind in range(2):
-                    matrices[kind, band, j, i] = matrices[kind, band, i, j].conjugate()
+    sensors, bins = gains.shape[1], gains.shape[2]
+    cell = np.empty(sensors, np.complex128)
+    for i in range(len(chosen)):
+        t, k, n = chosen[i] // bins, chosen[i] % bins, at + i
+        table[-2, n], table[-1, n] = weighed[0, t, k], weighed[2, t, k] * cycles_per_bin
+        scale = 1 / math.sqrt(weighed[1, t, k])
+        for s in range(sensors):
+            value = spectra[t, s, k] + spectra[t, s, k] - spectra[t, s, k - 1]
+            cell[s] = (value - spectra[t, s, k + 1]) * complex(gains[0, s, k], gains[1, s, k])
+        for r in range(len(nulls)):
+            along = 0j
+            for s in range(sensors):
+                along += complex(nulls[r, 0, s, k], -nulls[r, 1, s, k]) * cell[s]
+            for s in range(sensors):
+                cell[s] -= along * complex(nulls[r, 0, s, k], nulls[r, 1, s, k])
+                layers[r + 1, 0, s, n], layers[r + 1, 1, s, n] = (
+                    nulls[r, 0, s, k],
+                    nulls[r, 1, s, k],
+                )
+        for s in range(sensors):
+            modulus = math.sqrt(cell[s].real ** 2 + cell[s].imag ** 2) + 1e-30
+            factor = scale if len(nulls) else 1 / (modulus * math.sqrt(sensors))
+            layers[0, 0, s, n], layers[0, 1, s, n] = cell[s].real * factor, cell[s].imag * factor
+            table[s, n] = 1 if len(nulls) else modulus * scale * math.sqrt(sensors)
+
+
+@kernel
+def sample_by_power(weighed: Singles, phase: float, chosen: Indices) -> float:
+    """Fill `chosen` with cells at even steps of the running power; give a frame's mean power."""
+    total = 0.0
+    for t in range(weighed.shape[1]):
+        for k in range(weighed.shape[2]):
+            total += weighed[1, t, k] if weighed[0, t, k] > 0 else 0
+    step, running, count = total / len(chosen), 0.0, 0
+    for t in range(weighed.shape[1] if total else 0):
+        for k in range(weighed.shape[2]):
+            running += weighed[1, t, k] if weighed[0, t, k] > 0 else 0
+            while count < len(chosen) and running > (count + phase) * step:
+                chosen[count] = t * weighed.shape[2] + k
+                count += 1
+    return total / weighed.shape[1] if count == len(chosen) else 0.0
+
+
+@kernel
+def count_outside(spectra: Spectra, band: Reals, ratio: float, means: Reals, counts: Reals) -> None:
+    """Add each frame to `counts`, as `OutsideWatch` has them, if something stands out in it.
+
+    That is a bin at `ratio` times its own running mean in `means`, or whose mean is as far above
+    those to either side. A frame with any such bin within the band counts as within.
+    """
+    bins = len(means) - 1
+    for t in range(len(spectra)):
+        row, within, best, best_power = spectra[t, 0], False, 0, 0.0
+        for k in range(2, bins):
+            cell = row[k] + row[k] - row[k - 1] - row[k + 1]
+            power = cell.real * cell.real + cell.imag * cell.imag
+            rises = power > ratio * means[k] and counts[1, 1] >= 8
+            # The mean of the first frames, which then creeps towards the median.
+            if counts[1, 1] < 8 or means[k] == 0:
+                means[k] += (power - means[k]) / min(counts[1, 1] + 1, 8)
+            else:
+                means[k] *= 1.05 if power > means[k] else 0.9
+            around = max(means[max(k - 4, 2)], means[min(k + 4, bins - 1)])
+            if rises or (min(power, means[k]) > ratio * around and counts[1, 1] >= 8):
+                within |= band[0] <= k <= band[1]
+                if power > best_power:
+                    best, best_power = k, power
+        counts[1, 1] += 1
+        if within:
+            counts[0, 1] += 1
+        elif best:
+            side = 0 if best < band[0] else 2
+            counts[0, side] += 1
+            counts[1, side] += best

@@ -1,72 +1,109 @@
 """The analyser of real wideband samples."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
 from arraydoa.config.setup import Setup
+from arraydoa.detections import Expectation
 from arraydoa.errors import ArraydoaError, warn
-from arraydoa.estimation.audio.wideband import WidebandEstimator
-from arraydoa.estimation.classical import check_suitable
-from arraydoa.estimation.covariances import Covariances
-from arraydoa.estimation.methods import SPARSE_METHODS
-from arraydoa.estimation.result import Estimate
-from arraydoa.estimation.search.space import search_space
-from arraydoa.frontend.wideband import BandTotals, WidebandFrontend
-from arraydoa.pipeline.analysers.base import estimator_settings
+from arraydoa.estimation.audio.estimator import CellEstimator
+from arraydoa.estimation.audio.model import array_model
+from arraydoa.estimation.audio.spectrum import Spectra
+from arraydoa.frontend.cells import FEWEST_SAMPLES, CellFrontend
+from arraydoa.pipeline.analysers.base import Findings, estimator_settings
+from arraydoa.pipeline.analysers.other_methods import OtherMethod
+from arraydoa.records import Source, Spectrum
+from arraydoa.tracking.readout import Readout
+from arraydoa.tracking.tracker import Tracker
+
+# The cells kept in a second, and the bounds on those of a block.
+_CELLS_PER_S = 1600.0
+_BLOCK_CELLS = (40, 2500)
 
 
 class AudioAnalyser:
     def __init__(self, setup: Setup, rate_hz: float) -> None:
-        array, self._rate_hz = setup.array, rate_hz
-        self._settings = estimator_settings(setup.analysis)
-        self._settings.check(array.sensors)
-        if self._settings.method not in SPARSE_METHODS:
-            check_suitable(self._settings.method, array, wideband=True)
-        self._frontend = WidebandFrontend(array, rate_hz, setup.analysis.band_hz, setup.calibration)
-        self.band_hz: tuple[float, float] | None = self._frontend.bands.limits_hz
-        self._band_is_default = setup.analysis.band_hz is None
-        self.least_frames = self._frontend.bands.frame_length // 2
-        wavenumbers = tuple(self._frontend.wavenumbers.tolist())
-        space = search_space(array, wavenumbers, self._settings.grid_points)
-        self._estimator = WidebandEstimator(space, self._settings)
-        self._block = self._frontend.empty_totals()
-        self._whole = self._frontend.empty_totals()
+        array, analysis, noise = setup.array, setup.analysis, setup.noise
+        self._settings = settings = estimator_settings(analysis)
+        self._frontend = frontend = CellFrontend(
+            array, rate_hz, analysis.band_hz, setup.calibration, noise.samples if noise else None
+        )
+        self.band_hz: tuple[float, float] | None = frontend.bands.limits_hz
+        self.least_frames = frontend.bands.short_length // 2
+        self._block_s = max(analysis.block_s, self.least_frames / rate_hz)
+        self._cells = min(
+            max(round(_CELLS_PER_S * self._block_s), _BLOCK_CELLS[0]), _BLOCK_CELLS[1]
+        )
+        model = array_model(array, frontend.most_cycles)
+        self.resolution = 2 * model.resolution
+        self._other: OtherMethod | None = None
+        if settings.method != "pbpdn" or not settings.refine:
+            self._other = OtherMethod(model, settings, setup, self._block_s)
+        else:
+            # Sources that take turns, or own different cells, may outnumber the sensors.
+            settings.check(2**31)
+        self._estimator = CellEstimator(model, settings)
+        self._spectra, self._readout = Spectra(model), Readout(array)
+        self._band_is_default = analysis.band_hz is None
 
     def add(self, samples: NDArray[Any]) -> None:
-        self._frontend.add(samples, self._block)
+        self._frontend.add(samples)
 
     def forget(self) -> None:
         self._frontend.forget()
 
-    def end_block(self) -> Estimate:
-        totals, self._block = self._block, self._frontend.empty_totals()
-        found, weight = self._estimator.block(
-            *self._averages(totals), totals.frames * self._frontend.hop_s
-        )
-        self._whole.add(totals, weight)
-        return found
+    def end_block(self, expected: Sequence[Expectation], time_s: float, *, last: bool) -> Findings:
+        cells = self._frontend.end_block(self._cells, last=last)
+        if cells is None:
+            return Findings()
+        own = None
+        if self._other is None:
+            detections = self._estimator.detect(cells, expected, self._block_s)
+            heard = [
+                each
+                for each in detections
+                if each.heard
+                and (
+                    each.evidence >= 1
+                    or (each.expectation is not None and expected[each.expectation].established)
+                )
+            ]
+        else:
+            detections, own = self._other.detect(self._estimator, cells, time_s)
+            heard = detections
+        seen = [source for source in map(self._readout.of_detection, heard) if source]
+        seen.sort(key=lambda source: -source.power_db)
+        spectrum = self._spectra.of_block(cells, own)
+        return Findings(detections, tuple(seen[: self._settings.sources]), spectrum)
 
-    def overall(self) -> Estimate:
-        if not self._whole.frames:
-            length = self._frontend.bands.frame_length
+    def overall(self, tracker: Tracker) -> tuple[tuple[Source, ...], Spectrum | None]:
+        if not self._frontend.framed:
             raise ArraydoaError(
-                f"there are too few samples: one frame takes {length} "
-                f"({1000 * length / self._rate_hz:.0f} ms); give a longer recording"
+                f"there are too few samples: a direction takes at least {FEWEST_SAMPLES}; "
+                "give a longer recording"
             )
-        if self._band_is_default and self._frontend.misses_the_sound:
-            warn(
-                f"nearly all of the sound lies above {self._frontend.bands.limits_hz[1]:.0f} Hz, "
-                "where the default band ends; set the band to include it"
-            )
-        return self._estimator.whole(*self._averages(self._whole))
+        sources, own = tracker.summary(self._settings.sources), None
+        if self._other is not None:
+            sources, own = self._other.overall(sources)
+        if self._band_is_default:
+            self._warn_of_missed_sound(found=bool(sources))
+        return sources, self._spectra.of_all(sources, own)
 
     def adopt(self, earlier: "AudioAnalyser") -> None:
         if earlier.band_hz == self.band_hz:
-            self._frontend = earlier._frontend
-            self._estimator.leaders = earlier._estimator.leaders
-            self._block, self._whole = earlier._block, earlier._whole
+            self._frontend, self._spectra = earlier._frontend, earlier._spectra
 
-    def _averages(self, totals: BandTotals) -> tuple[Covariances, NDArray[Any]]:
-        bands = self._frontend.averages(totals)
-        return Covariances(bands.matrices, bands.wavenumbers, bands.snapshots), bands.plain
+    def _warn_of_missed_sound(self, *, found: bool) -> None:
+        # Most rooms hum, so low sound is worth a word only if there is no other.
+        for below in (False,) if found else (False, True):
+            if (missed_hz := self._frontend.outside.missed_hz(below=below)) is not None:
+                side, limit_hz = (
+                    ("below", "above")[not below],
+                    self._frontend.bands.limits_hz[not below],
+                )
+                warn(
+                    f"there is sound at about {missed_hz:.0f} Hz, {side} {limit_hz:.0f} Hz where "
+                    "the default band ends; set the band to include it"
+                )

@@ -1,0 +1,36 @@
+"""What the audio front end hands to the estimator."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arraydoa.ndarrays import Complexes, Singles
+
+
+class Cells(NamedTuple):
+    """The time-frequency cells of one block that tell most about directions.
+
+    Attributes:
+        layers: (1 + nulls, 2, sensors, cells), real and imaginary parts. The first layer is the
+            cell, of norm 1 and with the same modulus at every sensor. With a known noise it is
+            M z / sqrt(z^H M z) instead, and the other layers are the nulls v of M = I - sum(v v^H).
+        moduli: (sensors, cells), the factors that give the first layer its levels back.
+        weights: How likely each holds direct sound, from 0 to 1.
+        cycles: How many of each one's wavelengths fit into the array's aperture.
+        sampled: The last so many cells have no weight. They are a fair sample of the power.
+        power: The mean square of the samples within the band.
+        steady: The level hardly changed within the block.
+    """
+
+    layers: Singles
+    moduli: Singles
+    weights: Singles
+    cycles: Singles
+    sampled: int
+    power: float
+    steady: bool
+
+    def vectors(self) -> Complexes:
+        """(cells, sensors), with their levels, and of norm 1."""
+        real, imag = self.layers[0] * self.moduli
+        return (real + 1j * imag).T.astype(np.complex128)

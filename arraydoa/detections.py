@@ -1,0 +1,70 @@
+"""What passes between an estimator and the tracker.
+
+Directions here are along the array's own `geometry.axes`. A wave is four numbers: a direction,
+whose spanning part may be longer than 1, and its curvature, the aperture over the distance.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from arraydoa.ndarrays import Reals
+
+# Echoes from above and below throw a plane's elevations twice as far as its azimuths.
+_ELEVATION_WEIGHT = 0.5
+
+
+class Expectation(NamedTuple):
+    """Where the tracker looks for a source in the next block.
+
+    Attributes:
+        std: Of the direction, in radians.
+        established: It is surely a source, and not only a candidate.
+        gain: The fading peak of its detections' gains.
+    """
+
+    wave: Sequence[float]
+    std: float
+    established: bool
+    gain: float
+
+
+@dataclass(slots=True)
+class Detection:
+    """What one block says of one source.
+
+    Attributes:
+        covariance: (4, 4), of the wave's random error.
+        weight: Of this block beside the source's others.
+        evidence: That the source is real, in units of what establishes one. It may be negative.
+        power: Its mean square at a sensor.
+        heard: Whether the source sounded in this block.
+        gain: In log likelihood, from having this source in the model.
+        expectation: The index of the one that it answers, if the estimator knows.
+        pulls: (groups, 4), how far groups of the data each pull the wave their own way. Pulls that
+            last from block to block show an error that does not average out.
+        chance: The sum of the squared pulls that random errors alone would give.
+    """
+
+    wave: Reals
+    covariance: Reals
+    weight: float
+    evidence: float
+    power: float
+    heard: bool = True
+    gain: float = 0.0
+    expectation: int | None = None
+    pulls: Reals | None = None
+    chance: float = 0.0
+    ambiguous: bool = False
+    frequency_offset_hz: float | None = None
+
+
+def gap(first: Sequence[float], second: Sequence[float], dimensions: int) -> float:
+    """Between two waves' directions, in the direction cosines that the array measures."""
+    distance = math.dist(first[:dimensions], second[:dimensions])
+    if dimensions != 2:
+        return distance
+    outward = math.hypot(first[0], first[1]) - math.hypot(second[0], second[1])
+    return math.sqrt(max(distance**2 - (1 - _ELEVATION_WEIGHT**2) * outward**2, 0.0))

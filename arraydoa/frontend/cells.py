@@ -1,0 +1,113 @@
+"""Audio to the cells of each block that tell most about directions."""
+
+import math
+from collections import deque
+from functools import partial
+
+import numpy as np
+
+from arraydoa.cells import Cells
+from arraydoa.frontend.bands import choose_bands
+from arraydoa.frontend.calibration import Aligner, Calibration
+from arraydoa.frontend.frames import Frames
+from arraydoa.frontend.kernels.cells import sample_by_power
+from arraydoa.frontend.outside import OutsideWatch
+from arraydoa.frontend.signals import Signals
+from arraydoa.geometry.arrays import SensorArray
+from arraydoa.ndarrays import Reals
+
+# Against 1 for a short frame's onset. A long frame holds echoes too, and a tone all of them.
+_LONG_ONSET_WEIGHT = 0.003
+_TONE_WEIGHT = 0.05
+# How many cells are drawn to measure the power; in a steady block they also give directions.
+_SAMPLED_CELLS = (32, 96)
+# Steady sound keeps its level within this ratio for this many long frames, which no vowel does.
+_STEADY_RATIO = 3.0
+_STEADY_FRAMES = 25
+FEWEST_SAMPLES = 32
+
+
+class CellFrontend:
+    """Cuts consecutive samples into short and long frames, and keeps their heaviest cells.
+
+    Args:
+        noise: (frames, sensors), a take of the known noise.
+    """
+
+    def __init__(
+        self,
+        array: SensorArray,
+        rate_hz: float,
+        band_hz: tuple[float, float] | None,
+        calibration: Calibration | None = None,
+        noise: Reals | None = None,
+    ) -> None:
+        self.bands = bands = choose_bands(array, rate_hz, band_hz)
+        self._aligner = Aligner(calibration, rate_hz)
+        self._cycles_per_hz = float(array.audio_wavenumbers(1.0)) * array.aperture / math.tau
+        self.most_cycles = bands.limits_hz[1] * self._cycles_per_hz
+        self._frames = partial(
+            Frames,
+            rate_hz=rate_hz,
+            band_hz=bands.limits_hz,
+            sensors=array.sensors,
+            calibration=self._aligner.rest,
+            noise=None if noise is None else Aligner(calibration, rate_hz).push(noise),
+        )
+        self._long = self._frames(bands.long_length, _LONG_ONSET_WEIGHT, _TONE_WEIGHT)
+        self._short = self._frames(bands.short_length, 1.0, 0.0)
+        self._signals = Signals(array.sensors, bands.short_length)
+        self.outside = OutsideWatch(bands.limits_hz, self._long.bin_hz)
+        self.framed = False
+        self._blocks = 0
+        self._levels: deque[float] = deque(maxlen=_STEADY_FRAMES)
+        self.forget()
+
+    def forget(self) -> None:
+        """The next samples do not follow the last."""
+        self._aligner.forget()
+        self._signals.forget()
+        self._short.forget(self._signals.end)
+        self._long.forget(self._signals.end)
+
+    def add(self, samples: Reals) -> None:
+        """Take (frames, sensors) into the current block."""
+        if self._signals.rescale_for(samples):
+            self.forget()
+        needed = min(self._short.next_start, self._long.next_start)
+        self._signals.append(self._aligner.push(samples), needed)
+
+    def end_block(self, most: int, *, last: bool = False) -> Cells | None:
+        """At most so many cells. None if the block completed no frame, or was silent."""
+        waiting = self._signals.end - self._short.next_start
+        if last and not self.framed and FEWEST_SAMPLES <= waiting < self._short.length:
+            # The whole recording is shorter than a frame. Its waves may still cross it in time.
+            start, self._short = self._short.next_start, self._frames(waiting // 3 * 2, 1.0, 0.0)
+            self._short.forget(start)
+        short, long = self._short, self._long
+        self.framed |= short.take(self._signals) > 0
+        measured = long if long.take(self._signals) else short
+        self.outside.watch(long.spectra)
+        weights = np.concatenate([short.weighed[0], long.weighed[0]], axis=None)
+        least = np.partition(weights, -most - 1)[-most - 1] if len(weights) > most else 0
+        # Ties, as in a frame with no past, must not leave the block empty.
+        (chosen,) = (weights >= max(least, 1e-12)).nonzero()
+        if not len(chosen):
+            return None
+        self._blocks += 1
+        self._levels.extend(long.weighed[1].sum(axis=1).tolist())
+        steady = measured is long and max(self._levels) < _STEADY_RATIO * min(self._levels)
+        drawn = np.empty(_SAMPLED_CELLS[steady], np.int64)
+        power = sample_by_power(measured.weighed, self._blocks * math.pi % 1, drawn)
+        drawn = drawn if power else drawn[:0]
+        size, sensors = len(chosen) + len(drawn), short.sensors
+        layers = np.empty((len(short.nulls) + 1, 2, sensors, size), np.float32)
+        table = np.empty((sensors + 2, size), np.float32)
+        offset = short.weighed[0].size
+        split = chosen.searchsorted(offset)
+        short.gather(chosen[:split], self._cycles_per_hz, layers, table, 0)
+        long.gather(chosen[split:] - offset, self._cycles_per_hz, layers, table, split)
+        measured.gather(drawn, self._cycles_per_hz, layers, table, len(chosen))
+        table[-2, len(chosen) :] = 0
+        power *= measured.power_scale / self._signals.scale**2
+        return Cells(layers, table[:-2], table[-2], table[-1], len(drawn), power, steady)

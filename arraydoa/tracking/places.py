@@ -1,0 +1,88 @@
+"""Places: all that the detections of one source add up to, over all its tracks."""
+
+import numpy as np
+
+from arraydoa.detections import Detection
+from arraydoa.ndarrays import Reals
+
+# Pulls count as lasting where their squares exceed chance by this factor.
+_CHANCE_MARGIN = 1.5
+_NO_ERROR = np.zeros((4, 4))
+
+
+class Place:
+    """
+    Attributes:
+        number: Counted from 1; 0 until it is in view.
+        support: The sum of its detections' gains.
+        last: For a source that moved, its wave and covariance when it was last heard.
+    """
+
+    def __init__(self, first: Detection) -> None:
+        self.number = 0
+        self.last: tuple[Reals, Reals] | None = None
+        self.latest = first
+        self.support = self.heard_s = self._energy = self._weight = self._ambiguous = 0.0
+        self._waves, self._covariances = np.zeros(4), np.zeros((4, 4))
+        self._pulls = np.zeros(() if first.pulls is None else first.pulls.shape)
+        self._lasting, self._lasting_weight = _NO_ERROR, 0.0
+
+    def add(self, detection: Detection, duration_s: float) -> None:
+        weight, self.latest = detection.weight, detection
+        self.support += detection.gain
+        self.heard_s += duration_s
+        self._energy += detection.power * duration_s
+        self._weight += weight
+        self._ambiguous += weight * detection.ambiguous
+        self._waves += weight * detection.wave
+        self._covariances += weight * weight * detection.covariance
+        if detection.pulls is not None:
+            self._pulls = self._pulls + weight * detection.pulls
+
+    def absorb(self, other: "Place") -> None:
+        self.latest = other.latest
+        self.support += other.support
+        self.heard_s += other.heard_s
+        self._energy += other._energy
+        self._weight += other._weight
+        self._ambiguous += other._ambiguous
+        self._waves += other._waves
+        self._covariances += other._covariances
+        self._pulls = self._pulls + other._pulls
+
+    def fade(self) -> None:
+        """Keep of the past only a trace, which the next detection outweighs."""
+        trace = 1e-9
+        self.support = self.heard_s = self._energy = self._ambiguous = self._lasting_weight = 0.0
+        self._weight *= trace
+        self._waves *= trace
+        self._pulls = self._pulls * trace
+        self._covariances *= trace**2
+
+    @property
+    def wave(self) -> Reals:
+        return self.last[0] if self.last else self._waves / self._weight
+
+    @property
+    def covariance(self) -> Reals:
+        return self.lasting + (self.last[1] if self.last else self._covariances / self._weight**2)
+
+    @property
+    def power(self) -> float:
+        """The mean square while it was heard."""
+        return self._energy / self.heard_s
+
+    @property
+    def ambiguous(self) -> bool:
+        return 2 * self._ambiguous > self._weight
+
+    @property
+    def lasting(self) -> Reals:
+        """The covariance of what the room and the array add, which no averaging removes."""
+        # It changes slowly, and tracks ask in every block.
+        if self._pulls.ndim and self._weight > 1.1 * self._lasting_weight:
+            squares = self._pulls.T @ self._pulls
+            chance = _CHANCE_MARGIN * self.latest.chance * self._covariances[:3, :3].trace()
+            kept = max(1 - chance / (squares[:3, :3].trace() + 1e-300), 0)
+            self._lasting, self._lasting_weight = squares * (kept / self._weight**2), self._weight
+        return self._lasting

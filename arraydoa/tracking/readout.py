@@ -1,0 +1,91 @@
+"""From waves along the array's axes to sources in the user's frame, and back."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from arraydoa.detections import Detection
+from arraydoa.geometry.arrays import SensorArray
+from arraydoa.geometry.directions import GUESS_DEG, Z_95, unit_vectors
+from arraydoa.ndarrays import Reals
+from arraydoa.records import Source
+from arraydoa.tracking.charts import Cone, Ring
+
+# A curvature is measurable from this many of its standard errors.
+_CURVED_STDS = 4.0
+# Beyond 20 apertures the sensors would have to be placed to a thousandth of one.
+_LEAST_CURVATURE = 0.05
+# A source this far outside the view is left out, however uncertain it is.
+_WIDEST_MARGIN_DEG = 5.0
+
+
+class Readout:
+    def __init__(self, array: SensorArray) -> None:
+        self._array, self._geometry = array, array.geometry
+        self._to_user = np.vstack([array.geometry.axes, np.zeros(3)])
+
+    def source(self, wave: Reals, covariance: Reals, power: float, **fields: Any) -> Source | None:
+        """None if it is out of view."""
+        geometry, to_user = self._geometry, self._to_user
+        direction = wave.dot(to_user)
+        if geometry.dimensions == 3:
+            direction /= math.sqrt(direction.dot(direction))
+        angles = geometry.angles(direction, to_user.T.dot(covariance).dot(to_user))
+        if not geometry.sees(direction, min(Z_95 * angles.std_deg, _WIDEST_MARGIN_DEG)):
+            return None
+        curvature, variance = wave.item(3), covariance.item(15)
+        if curvature > _LEAST_CURVATURE and curvature**2 > _CURVED_STDS**2 * variance > 0:
+            fields["distance_m"] = distance_m = self._array.aperture / curvature
+            fields["distance_std_m"] = distance_m * math.sqrt(variance) / curvature
+        if geometry.dimensions == 2:
+            fields["apparent_speed_m_s"] = self._array.apparent_speed_m_s(direction)
+        return Source(
+            angles.azimuth_deg,
+            angles.std_deg,
+            10 * math.log10(power + 1e-200),
+            angles.broadside_deg,
+            elevation_deg=angles.elevation_deg,
+            elevation_std_deg=angles.elevation_std_deg,
+            **fields,
+        )
+
+    def of_detection(self, detection: Detection) -> Source | None:
+        wave, covariance, power = detection.wave, detection.covariance, detection.power
+        return self.source(wave, covariance, power, ambiguous=detection.ambiguous)
+
+    def detection(self, source: Source, evidence: float) -> Detection:
+        """Of a source that an estimator has found on its own."""
+        wave, covariance = np.zeros(4), np.zeros((4, 4))
+        std_deg = _bounded(source.std_deg)
+        if self._geometry.dimensions == 1:
+            assert source.broadside_deg is not None
+            std_deg = std_deg if source.elevation_std_deg is None else source.elevation_std_deg
+            angle_deg = [90 - source.broadside_deg]
+            wave[:3] = Cone().direction(angle_deg)
+            covariance[:3, :3] = Cone().covariance(angle_deg, [std_deg**2])
+        else:
+            axes, up_deg = self._geometry.axes, _bounded(source.elevation_std_deg or 0.0)
+            angles_deg = [source.azimuth_deg, source.elevation_deg or 0.0]
+            wave[:3] = axes @ unit_vectors(*angles_deg)
+            on_sphere = np.array(Ring(3).covariance(angles_deg, [std_deg**2, up_deg**2]))
+            # At a plane's rim a step in elevation moves the cosines only to second order.
+            covariance[:3, :3] = axes @ on_sphere @ axes.T
+            covariance[:3, :3] += math.radians(up_deg) ** 4 * np.outer(wave[:3], wave[:3])
+        if source.distance_m and source.distance_std_m:
+            wave[3] = self._array.aperture / source.distance_m
+            covariance[3, 3] = (wave[3] * source.distance_std_m / source.distance_m) ** 2
+        return Detection(
+            wave,
+            covariance,
+            1 / (covariance[:3, :3].trace() + 1e-18),
+            evidence,
+            10 ** (source.power_db / 10),
+            gain=1.0,
+            ambiguous=source.ambiguous,
+            frequency_offset_hz=source.frequency_offset_hz,
+        )
+
+
+def _bounded(std_deg: float) -> float:
+    return std_deg if std_deg < GUESS_DEG else GUESS_DEG
