@@ -13,6 +13,8 @@ BEAMFORMERS = ("mvdr", "delay-and-sum")
 _MOST_MVDR_SENSORS = 128
 # Above this, sound holds little power and the plain beam is already narrow.
 _HIGHEST_ADAPTED_HZ = 8000.0
+# With more sensors the plain beam is better still, and adapting costs their number cubed.
+_SENSORS_FOR_ALL_BINS = 16
 _MEMORY_S = 4.0
 _SILENCE = 1e-100
 # White noise assumed beside the rest, as a share of all the power. It bounds the weights, and with
@@ -80,7 +82,8 @@ class Mvdr:
 
         wavenumbers = array.audio_wavenumbers(frequency_hz)
         self._plain = DelayAndSum(wavenumbers)
-        self._wavenumbers = wavenumbers[frequency_hz <= _HIGHEST_ADAPTED_HZ]
+        highest_hz = _HIGHEST_ADAPTED_HZ * min(_SENSORS_FOR_ALL_BINS / array.sensors, 1)
+        self._wavenumbers = wavenumbers[frequency_hz <= highest_hz]
         self._retention = float(np.exp(-step_s / _MEMORY_S))
         self._ownership = Ownership(array, self._wavenumbers, self._retention)
         # Of the frames left behind, without the voice's steering phases. None is the background.
@@ -163,8 +166,8 @@ def _souden(own: Complexes, others: Complexes, gains: Reals, plainness: float) -
     # Where the voice owns nothing, too, it is taken for a plane wave.
     own = (1 - plainness) * own + (plainness * power + _LOADING * total) * np.outer(gains, gains)
     ratio = np.asarray(np.linalg.solve(others + loading * np.eye(len(gains)), own), complex)
-    ratio = ratio @ ratio
-    return ratio[..., :1] / (gains[0] * len(gains) * _power(ratio))
+    trace = np.einsum("fab,fba->f", ratio, ratio).real[:, None, None]
+    return ratio @ ratio[..., :1] / (gains[0] * trace)
 
 
 def _designs(aims: list[Aim], frames: int) -> list[slice]:
