@@ -31,7 +31,7 @@ _LONGEST_STRETCHED_HOP = 2048
 # A frame is seen in this many windows before its sound is given.
 _STEPS_PER_WINDOW = 4
 # A source has sounded for longer than `confirm_s` when it gets its track, as speech has gaps.
-_EARLY_START_S = 0.4
+_USUAL_CONFIRM_S, _EARLY_START_S = 0.3, 0.4
 _LONGEST_WAIT_S = 10.0
 # Spectra are kept in single precision.
 _LARGEST_SAMPLE = 1e30
@@ -84,7 +84,7 @@ class Separator:
                 f"look_ahead_s must be from 0 to {_LONGEST_WAIT_S:g}, not {look_ahead_s}"
             )
         self._rate_hz, self._by_place = rate_hz, by == "place"
-        confirm_s = min(setup.tracking.confirm_s, _LONGEST_WAIT_S)
+        confirm_s = min(setup.tracking.confirm_s or _USUAL_CONFIRM_S, _LONGEST_WAIT_S)
         early_s = max(confirm_s, setup.analysis.block_s) + _EARLY_START_S
         self.delay_s = early_s + look_ahead_s
         self._hop = hop = _hop_frames(setup.array, rate_hz)
