@@ -1,1 +1,1 @@
-"""Arrays, angle conventions, steering kernels and A/B dictionaries."""
+"""Arrays, what they can tell of a direction, and A/B dictionaries."""

@@ -9,7 +9,6 @@ import numpy as np
 from arraydoa.errors import ArraydoaError
 from arraydoa.geometry.arrays import ULA, SensorArray
 from arraydoa.geometry.directions import Line
-from arraydoa.geometry.kernels.steering import steering_and_slopes
 from arraydoa.limits import MAX_DICTIONARY_ENTRIES, MAX_GRID_POINTS
 from arraydoa.ndarrays import Complexes, Reals
 
@@ -64,12 +63,6 @@ def array_dictionary(array: SensorArray, grid_points: int) -> Dictionary:
     return Dictionary(A, B, grid, kappa, kappa * cell / 2)
 
 
-def coordinate_limits(array: SensorArray, view_deg: tuple[float, float]) -> tuple[float, float]:
-    """A span of azimuths, in the coordinate of the grid."""
-    low, high = map(math.radians, view_deg)
-    return (math.cos(high), math.cos(low)) if array.is_linear else (low, high)
-
-
 def even_grid(limits: tuple[float, float], grid_points: int) -> tuple[Reals, float]:
     """The centres and the width of equal cells between the limits."""
     if not isinstance(grid_points, Integral) or not 2 <= grid_points <= MAX_GRID_POINTS:
@@ -80,32 +73,6 @@ def even_grid(limits: tuple[float, float], grid_points: int) -> tuple[Reals, flo
     low, high = limits
     cell = (high - low) / grid_points
     return low + (np.arange(grid_points) + 0.5) * cell, cell
-
-
-def slope_norm(array: SensorArray, wavenumber: float) -> float:
-    """kappa: the wavenumber times the RMS of the centred positions across the line of sight."""
-    mean_square = float(np.sum(array.centred_positions**2)) / array.sensors
-    return wavenumber * math.sqrt(mean_square if array.is_linear else mean_square / 2)
-
-
-def stacked_atoms(
-    array: SensorArray, wavenumbers: Reals, directions: Reals
-) -> tuple[Complexes, Complexes, float]:
-    """A and B as (bins, atoms, sensors), and kappa.
-
-    B is divided by the kappa of the highest bin throughout, so one beta means one offset in all.
-    """
-    atoms = directions.shape[1]
-    if len(wavenumbers) * atoms * array.sensors > MAX_DICTIONARY_ENTRIES:
-        raise ArraydoaError(
-            f"a dictionary of {len(wavenumbers)} bins, {atoms} directions and "
-            f"{array.sensors} sensors is too large; narrow the band, "
-            "or use fewer grid points"
-        )
-    positions = np.array(array.centred_positions)
-    rows = steering_and_slopes(positions, array.is_linear, wavenumbers, directions, 2, 0)
-    kappa = slope_norm(array, float(wavenumbers[-1]))
-    return rows[:, :atoms].copy(), rows[:, atoms:] / kappa, kappa
 
 
 def sphere_atoms(

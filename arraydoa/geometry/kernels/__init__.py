@@ -1,1 +1,0 @@
-"""Compiled loops. They check nothing: their callers do."""
