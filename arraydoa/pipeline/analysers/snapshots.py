@@ -22,7 +22,7 @@ from arraydoa.pipeline.analysers.constant import Constant
 # The summary gathers shorter blocks to this many samples, to resolve narrow signals.
 _STRETCH_SAMPLES = 2**15
 _MOST_STRETCH_VALUES = 2**21
-# Shorter blocks without a rate are divided only in the summary, which saves most of their time.
+# Shorter blocks of independent snapshots are divided only in the summary, which saves time.
 _LONG_BLOCK_SAMPLES = 2048
 # Independent snapshots pass for a signal with a band with a chance of e to the minus this.
 _COLOURED = 10.0
@@ -49,6 +49,10 @@ class _Past:
     @property
     def samples(self) -> int:
         return self.scene.samples + self.waiting_samples
+
+    @property
+    def white(self) -> bool:
+        return abs(self.likeness) ** 2 <= _COLOURED * self.samples
 
 
 class SnapshotAnalyser:
@@ -83,7 +87,7 @@ class SnapshotAnalyser:
         if energy := np.vdot(samples, samples).real:
             past.likeness += complex(len(samples) * np.vdot(samples[:-1], samples[1:]) / energy)
         enough = min(_STRETCH_SAMPLES, _MOST_STRETCH_VALUES // self._array.sensors)
-        divide = self._rate_hz is not None or len(samples) >= _LONG_BLOCK_SAMPLES
+        divide = self._rate_hz is not None or len(samples) >= _LONG_BLOCK_SAMPLES or not past.white
         scene = scene_of(samples, past.samples, self._band, divide=divide)
         if len(samples) >= enough and divide and not past.waiting:
             past.scene += scene
@@ -113,8 +117,7 @@ class SnapshotAnalyser:
     def _estimate(self, scene: Scene) -> tuple[Estimate, float]:
         past = self._past
         has_dc = self._dc == "remove" or past.constant.is_dc
-        white = abs(past.likeness) ** 2 <= _COLOURED * past.samples
-        return self._solve(scene, has_dc=has_dc, white=white)
+        return self._solve(scene, has_dc=has_dc, white=past.white)
 
     def _whole(self) -> Scene:
         past = self._past
