@@ -26,6 +26,8 @@ from arraydoa.pipeline.live.session import Session
 _SLIDER_STEPS = 10_000
 # Long enough for the analysis to have answered, after which a control shows what is in force.
 _SETTLE_S = 1.0
+# Sources may outnumber the sensors. Where they may not, the analysis says so.
+_MOST_SOURCES = 999
 
 
 class Toolbar(QToolBar):
@@ -63,7 +65,7 @@ class Toolbar(QToolBar):
         has_band = band_limits_hz is not None
         self.band_low = self._number("Band", low_hz, high_hz, "", 100, offered=has_band)
         self.band_high = self._number("to", low_hz, high_hz, " Hz", 100, offered=has_band)
-        self.sources = self._number("Sources", 0, session.setup.array.sensors - 1)
+        self.sources = self._number("Sources", 0, _MOST_SOURCES)
         self.sources.setSpecialValueText("auto")
         self.sensitivity = self._number("Sensitivity", -20, 20, " dB")
         self.sensitivity.setToolTip("Higher finds weaker sources, and more false ones")

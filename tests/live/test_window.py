@@ -404,6 +404,10 @@ def talker(track, place, azimuth_deg, elevation_deg):
     return Source(azimuth_deg, 1.0, -30, track=track, place=place, **angles)
 
 
+def is_wholly_visible(widget):
+    return widget.isVisible() and widget.parentWidget().rect().contains(widget.geometry())
+
+
 TABLE = [[0.04, 0, 0], [0, 0.04, 0], [-0.04, 0, 0], [0, -0.04, 0]]
 UPRIGHT = [[x, 0, y] for x, y, _ in TABLE]
 
@@ -415,14 +419,13 @@ def test_the_window_fits_a_small_screen_and_its_text_grows_on_a_large_one(positi
         toolbar, panels = window.toolbar, window.panels
         window.messages.toggle_help()
         for size in ((1920, 1080), (800, 480)):
-            window.resize(*size)
-            QTest.qWait(150)
-            assert window.size().toTuple() == size
             parts = [toolbar.record, toolbar.method, toolbar.sensitivity, window.status]
             parts += [panels.plots, panels.spectrogram, panels.overview, panels.meters]
-            for part in filter(None, [*parts, panels.sky, panels.readout, window.messages.help]):
-                assert part.isVisible()
-                assert part.parentWidget().rect().contains(part.geometry()), part
+            parts += filter(None, [panels.sky, panels.readout, window.messages.help])
+            window.resize(*size)
+            QTest.qWait(150)
+            until(lambda parts=parts: all(map(is_wholly_visible, parts)))
+            assert window.size().toTuple() == size
             assert panels.plots.height() > 0.35 * size[1]
             assert panels.readout.room.height() > 66
             labels = [toolbar.pause, window.status, panels.findChild(QLabel, "heading")]

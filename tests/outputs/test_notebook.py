@@ -61,3 +61,10 @@ def test_no_source_is_a_result_like_any_other(nothing):
     assert "No dominant source" in repr(nothing)
     assert pd.DataFrame(nothing.table()).azimuth_deg.empty
     assert nothing.plot().texts[0].get_text() == "No dominant source"
+
+
+def test_a_noise_take_is_left_out_of_an_analysis():
+    line, fan = arraydoa.ULA(4, spacing_m=0.04), plane_wave(130, seconds=2, seed=1)
+    both = plane_wave(50, seconds=1) + plane_wave(130, seconds=1, seed=2)
+    result = arraydoa.analyze(both, line, rate_hz=RATE_HZ, noise=fan)
+    assert result.azimuth_deg == pytest.approx([50], abs=1)

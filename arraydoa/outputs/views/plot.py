@@ -212,13 +212,13 @@ def _draw_sky(axes: Axes, sky: Map, contents: Contents) -> None:
     if heard := [source for _, source in contents.heard]:
         xs, ys = sky.points(heard)
         axes.scatter(xs, ys, s=7, c=list(map(_colour, heard)), alpha=0.5, linewidths=0)
-    key = {}
+    key, has_places = {}, any(source.place for source in contents.summary.sources)
     for number, source in enumerate(contents.summary.sources[:MAX_TRACKS_SHOWN], 1):
-        colour = _colour(source) if source.place else _PEAK
+        colour = _colour(source)
         (x,), (y,) = sky.points([source])
         axes.fill(*sky.interval(source), color=colour, alpha=0.2, linewidth=0)
         (mark,) = axes.plot(x, y, "D", color=colour, markeredgecolor=_INK, clip_on=False)
-        name = str(source.place or number)
+        name = str(source.place or "?" if has_places else number)
         _tag(axes, name, (x, y), colour, align="center")
         key[", ".join([f"{name}: {source.azimuth_deg:.0f}°", *details(source)])] = mark
     if key:
@@ -244,7 +244,7 @@ def _draw_spectrum(axes: Axes, contents: Contents, *, upright: bool) -> None:
     for index, source in enumerate(summary.sources):
         azimuth_deg = _in_view(source, view)
         point = (_MARK_LEVEL, azimuth_deg) if upright else (azimuth_deg, _MARK_LEVEL)
-        interval = _half_interval_deg(source)
+        interval, colour = _half_interval_deg(source), _colour(source)
         axes.errorbar(
             *point,
             xerr=None if upright else interval,
@@ -252,12 +252,12 @@ def _draw_spectrum(axes: Axes, contents: Contents, *, upright: bool) -> None:
             fmt="D",
             markersize=4,
             capsize=3,
-            color=_colour(source) if source.place else _PEAK,
+            color=colour,
             label=None if index else "Direction, 95 % interval",
         )
         for panel in () if source.moving else axes.get_shared_y_axes().get_siblings(axes):
             guide = panel.axhline if upright else panel.axvline
-            guide(azimuth_deg, color=_PEAK, linewidth=0.6, linestyle=(0, (4, 4)), alpha=0.5)
+            guide(azimuth_deg, color=colour, linewidth=0.6, linestyle=(0, (4, 4)), alpha=0.5)
     scale = axes.xaxis if upright else axes.yaxis
     scale.set_ticks([0, 0.5, 1])
     scale.set_label_text("Relative level")
@@ -287,25 +287,32 @@ def _label_directions(
         return
     ordered = sorted(sources, key=lambda source: _in_view(source, view))
     wanted = np.array([_in_view(source, view) for source in ordered])
-    room = np.arange(len(wanted)) * (view[1] - view[0]) * (0.04 if upright else 0.07)
+    labels = [_label_lines(source) for source in ordered]
+    sizes = np.array([0.05 * len(lines) if upright else 0.08 for lines in labels])
+    room = (sizes.cumsum() - sizes / 2) * (view[1] - view[0])
     pushed_up = np.maximum.accumulate(wanted - room)
     pushed_down = np.minimum.accumulate((wanted - room)[::-1])[::-1]
-    for source, place in zip(ordered, (pushed_up + pushed_down) / 2 + room, strict=True):
+    places = (pushed_up + pushed_down) / 2 + room
+    for source, lines, place in zip(ordered, labels, places, strict=True):
         azimuth_deg = _in_view(source, view)
-        decimals = min(decimals_for(source.std_deg if 0 < source.std_deg < 1 else 1), 2)
-        lines = [f"{source.azimuth_deg:.{decimals}f}°{'?' * source.ambiguous}"]
-        lines += details(source) if source.elevation_deg is None else []  # else the map has them
         axes.annotate(
-            "\n".join(lines + ["moving"] * source.moving),
+            "\n".join(lines),
             (_MARK_LEVEL, azimuth_deg) if upright else (azimuth_deg, _MARK_LEVEL),
             (_LABEL_LEVEL, place) if upright else (place, _LABEL_LEVEL),
             arrowprops={"arrowstyle": "-", "color": "#BBBBBB", "linewidth": 0.6, "shrinkB": 5},
-            color=_colour(source) if source.place else _PEAK,
+            color=_colour(source),
             fontsize=9,
             ha="left" if upright else "center",
             va="center" if upright else "bottom",
             bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
         )
+
+
+def _label_lines(source: Source) -> list[str]:
+    decimals = min(decimals_for(source.std_deg if 0 < source.std_deg < 1 else 1), 2)
+    angle = f"{source.azimuth_deg:.{decimals}f}°{'?' * source.ambiguous}"
+    on_the_map = source.elevation_deg is not None
+    return [angle, *([] if on_the_map else details(source)), *["moving"] * source.moving]
 
 
 def _scale_azimuth(axes: Axes, contents: Contents, span: Span, *, upright: bool) -> None:
@@ -331,7 +338,7 @@ def _in_view(source: Source, view: Span) -> float:
 
 
 def _colour(source: Source) -> str:
-    return _TRACK_COLOURS[colour_index(source, len(_TRACK_COLOURS))]
+    return _TRACK_COLOURS[colour_index(source, len(_TRACK_COLOURS))] if identity(source) else _PEAK
 
 
 def _tag(

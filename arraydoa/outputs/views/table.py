@@ -7,8 +7,6 @@ from arraydoa.outputs.formats import Fields
 from arraydoa.text import printable
 
 MAX_TRACKS_SHOWN = 20
-# More than a still source's track wanders in a room.
-_MOVED_DEG = 15
 # With their decimals; None for as many as the standard error calls for.
 _SOURCE_COLUMNS = {
     "azimuth_deg": None,
@@ -63,14 +61,15 @@ def source_lines(sources: Sequence[Fields]) -> list[str]:
         for name, decimals in _SOURCE_COLUMNS.items()
         if any(name in source for source in sources)
     }
+    has_places = any("place" in source for source in sources)
     rows = [
         [
-            str(source.get("place", number)),
+            str(source.get("place", "-") if has_places else number),
             *(_number(source.get(name), decimals) for name, decimals in columns.items()),
         ]
         for number, source in enumerate(sources, 1)
     ]
-    heading, *lines = _aligned(["place" if "place" in sources[0] else "source", *columns], rows)
+    heading, *lines = _aligned(["place" if has_places else "source", *columns], rows)
     remarks = ("".join(f"  {_REMARKS[key]}" for key in _REMARKS if s.get(key)) for s in sources)
     return [heading, *(line + remark for line, remark in zip(lines, remarks, strict=True))]
 
@@ -84,7 +83,11 @@ def _track_lines(result: Fields) -> list[str]:
     timed = "rate_hz" in result["run"]["input"]
     decimals = decimals_for(result["duration_s"] / result["blocks"] * 1.5) if timed else 0
     values = {"azimuth_deg": 1, "start_deg": 1, "end_deg": 1, "elevation_deg": 1, "power_db": 1}
-    values = {name: n for name, n in (values | {"place": 0}).items() if name in longest[0]}
+    values = {
+        name: n
+        for name, n in (values | {"place": 0}).items()
+        if any(name in track for track in longest)
+    }
     rows = [
         [
             str(track["track"]),
@@ -97,11 +100,6 @@ def _track_lines(result: Fields) -> list[str]:
     lines = _aligned(["track", *span, *values], rows)
     if more := result["track_count"] - len(rows):
         lines.append(f"  and {more} shorter; --out writes every track")
-    turns_deg = ((track["end_deg"] - track["start_deg"] + 180) % 360 - 180 for track in longest)
-    if not any("place" in track for track in longest) and any(
-        abs(turn_deg) > _MOVED_DEG for turn_deg in turns_deg
-    ):
-        lines += ["", "  A moving source has no one direction: go by its track (--plot draws it)."]
     return lines
 
 
