@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,13 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_sessionstart(session):
+    """Compile once, in a process of its own: one that compiles rounds otherwise than the rest."""
+    if not (hasattr(session.config, "workerinput") or session.config.option.collectonly):
+        program = "import arraydoa as a; a.Pipeline(a.ULA(4, spacing_m=0.04), rate_hz=16000)"
+        subprocess.run([sys.executable, "-c", program], cwd=session.config.rootpath, check=False)
 
 
 @pytest.fixture(scope="session")
