@@ -99,7 +99,8 @@ class Panels(QWidget):
         self.meters.setFixedHeight(round(_METERS_HEIGHT * height))
         self.plots.ci.setSpacing(gap)
         self.spectrum_heading.setFixedWidth(round(spectrum.WIDTH * scale))
-        for lower in filter(None, (self.spectrogram, self._map)):
+        panels: tuple[QWidget | None, ...] = (self.spectrogram, self._map)
+        for lower in filter(None, panels):
             lower.setFixedHeight(round((_MAP_HEIGHT if self._map else _SOUND_HEIGHT) * height))
         if self.spectrogram is not None and self._map is None:  # in step with the tracks above
             self.spectrogram.ci.setContentsMargins(0, 0, gap + spectrum.WIDTH * scale, 0)

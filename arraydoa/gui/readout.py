@@ -46,7 +46,9 @@ class Readout(Canvas):
             inner.adjust(0, 0, 0, -_DETAILS_HEIGHT)
             below = QRectF(inner.left(), inner.bottom() - 2, inner.width(), _DETAILS_HEIGHT)
             painter.setPen(QColor(theme.TEXT))
-            painter.drawText(below, _LEFT, ", ".join(details(source)))
+            text, metrics = ", ".join(details(source)), painter.fontMetrics()
+            text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, round(below.width()))
+            painter.drawText(below, _LEFT, text)
         painter.setPen(QColor(theme.CAUTION if source.ambiguous else theme.MUTED))
         error = "ambiguous" if source.ambiguous else f"± {Z_95 * source.std_deg:.1f}°"
         painter.drawText(inner.adjusted(0.56 * inner.width(), 0, 0, 0), _LEFT, error)

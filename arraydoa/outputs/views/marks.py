@@ -55,7 +55,7 @@ def details(source: Source) -> list[str]:
     phrases = (
         (source.elevation_deg, "elevation {:z.0f}°"),
         (source.distance_m, "{:.3g} m away"),
-        (source.apparent_speed_m_s, "{:.0f} m/s"),
+        (source.apparent_speed_m_s, "apparent {:.0f} m/s"),
         (source.frequency_offset_hz, "{:+z.0f} Hz"),
     )
     return [
