@@ -1,5 +1,7 @@
 """Whether broadband sound fits the array as it was entered, and if not, what would."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,7 @@ from arraydoa.diagnosis.echoes import scale_by_echoes
 from arraydoa.diagnosis.faults import Diagnosis, inverted_faults, order_fault
 from arraydoa.diagnosis.measurement import Measurement
 from arraydoa.diagnosis.misfits import explain_misfit, size_faults
-from arraydoa.diagnosis.waves import Delays
+from arraydoa.diagnosis.waves import Delays, misfit, two_wave_misfit
 from arraydoa.diagnosis.wiring import MOST_SENSORS_FITTED, FieldModel, Fit, spanned
 from arraydoa.ndarrays import Complexes, Indices, Reals
 
@@ -22,6 +24,9 @@ _ORDER_GAIN, _DELAYS_ONLY_GAIN = 0.1, 0.25
 # Of the mean coherence. Below it the delays are too uncertain to judge the geometry by.
 _CLEAR_SOUND = 0.12
 _CLOSE_FIT = 0.97
+# Two waves excuse a fault if they leave less than this share of what the best delays leave.
+# A room's first echo is a second wave too, so a mend that fits is overruled only by far less.
+_EXCUSES_MISFIT, _EXCUSES_MEND = 0.8, 0.5
 # Delays within this share of the aperture would look the same in any order and at any size.
 _SIMULTANEOUS = 0.1
 
@@ -41,8 +46,31 @@ def audio_wiring(
         return Diagnosis((), "the sound spans too few octaves; talk, or play broadband noise")
     levels = level_faults(measured, sensors, _shared_levels_db(measured, own, sensors, coherent))
 
+    delays = Delays(own, measured.wavenumbers, measured.reach_s * measured.array.sound_speed_m_s)
+    mended = own.copy()
+    found = _as_one_source(measured, mended, sensors, delays, most_ordered, quick)
+    if found.faults and len(sensors) > 2:
+        xyz, wavenumbers = measured.array.xyz[sensors], measured.wavenumbers[coherent]
+        own, mended = own[coherent], mended[coherent]
+        first = Delays(own, wavenumbers, delays.reach).wave_fit(xyz).leads
+        share = _EXCUSES_MISFIT if found.faults[-1].leaves_no_wave else _EXCUSES_MEND
+        if two_wave_misfit(own, wavenumbers, xyz, first) < share * misfit(
+            mended, wavenumbers, [delays.free]
+        ):
+            found = Diagnosis((), "several sources sound at once; let one talker speak")
+    return replace(found, faults=(*levels, *found.faults))
+
+
+def _as_one_source(
+    measured: Measurement,
+    own: Complexes,
+    sensors: Indices,
+    delays: Delays,
+    most_ordered: int,
+    quick: bool,
+) -> Diagnosis:
+    """Undoes inversions in `own` and `delays`."""
     xyz, array = measured.array.xyz[sensors], measured.array
-    delays = Delays(own, measured.wavenumbers, measured.reach_s * array.sound_speed_m_s)
     inverted = _inverted(*delays.extremes())
     faults = inverted_faults([measured.channels[n] for n in sensors[inverted]], len(sensors))
     delays.invert(inverted)
@@ -60,16 +88,14 @@ def audio_wiring(
         reordered = delays.wave_fit(xyz[np.argsort(order)])
         if reordered.holds:
             fault = order_fault(measured.channels, sensors[order].tolist())
-            return Diagnosis((*levels, *faults, fault), fit=reordered.share)
+            return Diagnosis((*faults, fault), fit=reordered.share)
     if delays.score(delays.free) < _CLEAR_SOUND:
-        return Diagnosis(
-            (*levels, *faults * fit.holds), "echoes or noise blur the delays; talk closer"
-        )
+        return Diagnosis(faults * fit.holds, "echoes or noise blur the delays; talk closer")
     signs = np.where(np.isin(np.arange(len(sensors)), inverted), -1.0, 1.0)
     told = None if quick and fit.holds else scale_by_echoes(measured, sensors, signs, delays.free)
     if not fit.holds:
         fault = explain_misfit(measured, own, sensors, delays, told)
-        return Diagnosis((*levels, *faults * (not fault.leaves_no_wave), fault))
+        return Diagnosis((*faults * (not fault.leaves_no_wave), fault))
     size, dimensions = size_faults(measured, told), spanned(xyz).shape[1]
     is_sized = told is not None or dimensions == 3
     if size and dimensions == 1 and (told or 1) < 1:
@@ -81,7 +107,7 @@ def audio_wiring(
             "the sound reaches all microphones at once, so it comes from straight ahead"
             f"{smaller}; talk from one side"
         )
-    return Diagnosis((*levels, *faults, *size), untested, fit.share, unsized=not is_sized)
+    return Diagnosis((*faults, *size), untested, fit.share, unsized=not is_sized)
 
 
 def _shared_levels_db(

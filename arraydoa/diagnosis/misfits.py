@@ -43,11 +43,12 @@ def explain_misfit(
         return stray
     if np.ptp(leads) > USUAL_SCALES[1] * measured.array.aperture:
         return lag_fault(measured, sensors, -leads / speed_m_s)
-    causes = "the positions, their scale, the speed, the channel order and the channels' timing"
+    causes = "the positions, their scale, the speed, the channel order and the timing"
     return Fault(
         "misfit",
         (),
-        f"the sound is clear but fits no wave, and the check could not tell why; check {causes}",
+        "the sound is clear but fits no wave, and the check could not tell why; "
+        f"unless two sources carry one signal, check {causes}",
     )
 
 

@@ -20,7 +20,7 @@ USUAL_SCALES = (0.8, 1.4)
 # The nearest source, from the centre: no nearer than this, nor than this share of the aperture.
 _NEAREST_M, _NEAREST_SHARE = 0.2, 1 / 5
 _CURVATURES = 13
-_STARTS = 3
+_STARTS, _ALTERNATIONS = 3, 5
 # Sound arrays in measured rooms reach 0.92, and 0.58 for one channel in the shadow of a sphere.
 _LEAST_SHARE, _LEAST_CHANNEL_SHARE = 0.85, 0.5
 
@@ -145,3 +145,25 @@ class Delays:
             waves = waves[self.score(leads(waves)).argmax()] + step * moves
         found = leads(waves)
         return found[self.score(found).argmax()]
+
+
+def two_wave_misfit(coherence: Complexes, wavenumbers: Reals, xyz: Reals, leads: Reals) -> float:
+    """What two waves leave of the sound, coherent or not, for each dimension that is left."""
+    matrices, waves = coherence + np.eye(len(xyz)), [leads]
+    reach = 2 * USUAL_SCALES[1] * float(np.linalg.norm(xyz - xyz.mean(axis=0), axis=1).max())
+    for _ in range(_ALTERNATIONS):
+        rest = _without(matrices, wavenumbers, waves[-1:])
+        waves.append(Delays(rest, wavenumbers, reach).wave_fit(xyz).leads)
+    return misfit(coherence, wavenumbers, waves[-2:])
+
+
+def misfit(coherence: Complexes, wavenumbers: Reals, waves: list[Reals]) -> float:
+    sensors = coherence.shape[1]
+    rest = _without(coherence + np.eye(sensors), wavenumbers, waves)
+    return float(np.einsum("fmm->", rest).real) / len(rest) / (sensors - len(waves))
+
+
+def _without(matrices: Complexes, wavenumbers: Reals, waves: list[Reals]) -> Complexes:
+    basis = np.linalg.qr(np.exp(1j * np.multiply.outer(wavenumbers, np.transpose(waves))))[0]
+    blocking = np.eye(matrices.shape[1]) - basis @ basis.conj().mT
+    return blocking @ matrices @ blocking

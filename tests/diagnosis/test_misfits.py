@@ -134,6 +134,24 @@ def test_a_rooms_echoes_tell_a_size_at_which_a_wave_fits_too(array, entered):
     assert setup.array.aperture == pytest.approx(0.28 if array is LINE else 0.0926, rel=0.2)
 
 
+@pytest.mark.parametrize(
+    ("array", "sources"),
+    [
+        (LINE, [{"azimuth_deg": 60, "signal": "noise"}, {"azimuth_deg": 115, "copy_of": 1}]),
+        (
+            SQUARE,
+            [
+                {"azimuth_deg": 19, "band_hz": [3200, 7000]},
+                {"azimuth_deg": 262, "band_hz": [1200, 4200]},
+            ],
+        ),
+    ],
+)
+def test_two_steady_sources_are_no_fault(array, sources):
+    said, _ = check(simulated(*sources, array=array, noise={"white_db": -60}).read(), array)
+    assert "Fault:" not in said
+
+
 def test_talkers_side_by_side_are_no_echoes():
     talkers = ({"azimuth_deg": azimuth_deg} for azimuth_deg in (75, 90, 110))
     said, _ = check(simulated(*talkers, noise={"white_db": -60}).read(), LINE)
