@@ -103,7 +103,7 @@ def fill(figure: Figure, contents: Contents) -> Figure:
         if contents.title:
             title, families = typeset(contents.title)
             figure.suptitle(title if len(title) < 100 else f"…{title[-98:]}", fontfamily=families)
-        sky = contents.array and sky_of(contents.array)
+        sky = None if contents.array is None else sky_of(contents.array)
         if all(source.elevation_deg is None for source in contents.summary.sources) and all(
             source.elevation_deg is None for _, source in contents.heard
         ):
