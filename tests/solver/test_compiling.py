@@ -8,6 +8,14 @@ from pathlib import Path
 
 import arraydoa
 
+RUN_A_KERNEL = """
+import gc
+from numpy import ones
+from arraydoa.estimation.snapshots.search.kernels.merging import merge_cells
+merge_cells(ones((1, 1, 1), complex), ones(1), ones((1, 1)), ones((1, 4)), ones((1, 1, 4)), 1, 1, 9)
+assert gc.isenabled()
+"""
+
 
 def cut_short(content):
     return content[:40]
@@ -30,11 +38,7 @@ def test_the_first_run_says_so_and_the_next_uses_the_cache(tmp_path):
     environment["PATH"] = os.environ["PATH"]
 
     def messages():
-        command = [
-            sys.executable,
-            "-c",
-            "import arraydoa, gc; arraydoa.ula_dictionary(4, 8); assert gc.isenabled()",
-        ]
+        command = [sys.executable, "-c", RUN_A_KERNEL]
         done = subprocess.run(
             command, env=environment, cwd=tmp_path, capture_output=True, check=True
         )
@@ -52,9 +56,6 @@ def test_the_first_run_says_so_and_the_next_uses_the_cache(tmp_path):
         assert "Compiling" in messages()
     assert messages() == ""
     # Kernels contain each other's code, so a change to one must renew those that import it.
-    with (package / "geometry/kernels/steering.py").open("a") as source:
-        source.write("from arraydoa.sparse.kernels.algebra import squared\n")
-    messages()
     with (package / "sparse/kernels/algebra.py").open("a") as source:
         source.write("# changed\n")
     assert "Compiling" in messages()
