@@ -85,7 +85,7 @@ def _plane_wave(points: Reals, leads: Reals) -> tuple[float, float]:
     """The length of the slowness that fits the leads best, and the share of them that it leaves."""
     leads = leads - leads.mean()
     slowness = np.linalg.lstsq(points, leads)[0]
-    left = np.linalg.norm(leads - points @ slowness) / max(np.linalg.norm(leads), 1e-12)
+    left = np.linalg.norm(leads - points @ slowness) / (np.linalg.norm(leads) + 1e-12)
     return float(np.linalg.norm(slowness)), float(left)
 
 

@@ -118,7 +118,7 @@ class Ownership:
         return aim._replace(leads_m=aim.leads_m[self._sensors]).steering(self._wavenumbers, frames)
 
     def _new_class(self, aim: Aim | None) -> _Class:
-        prior: Complexes = self._diffuse + self._white / _ECHO_SHARE + np.zeros(1, complex)
+        prior = (self._diffuse + self._white / _ECHO_SHARE).astype(complex)
         if aim:
             steering = self._steering(aim, slice(1))
             gains = aim.gains[self._sensors]
