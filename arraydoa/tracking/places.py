@@ -7,6 +7,10 @@ from arraydoa.ndarrays import Reals
 
 # Pulls count as lasting where their squares exceed chance by this factor.
 _CHANCE_MARGIN = 1.5
+# A room that scatters the blocks beyond their own errors biases them by about this share of that.
+_BIAS_SHARE = 0.4
+# Echoes only ever shorten the cosines of a line or a plane, so that way the bias is larger.
+_INWARD_BIAS_SHARE = 1.8
 _NO_ERROR = np.zeros((4, 4))
 
 
@@ -25,9 +29,12 @@ class Place:
         self.support = self.heard_s = self._energy = self._weight = self._ambiguous = 0.0
         self._waves, self._covariances = np.zeros(4), np.zeros((4, 4))
         self._pulls = np.zeros(() if first.pulls is None else first.pulls.shape)
+        self._strays, self._precision, self._blocks = np.zeros((4, 4)), 1e-300, 0
+        self._dimensions = 3
         self._lasting, self._lasting_weight = _NO_ERROR, 0.0
 
-    def add(self, detection: Detection, duration_s: float) -> None:
+    def add(self, detection: Detection, cosines: list[float], duration_s: float) -> None:
+        """`cosines` are those of its track, along the axes that the array spans."""
         weight, self.latest = detection.weight, detection
         self.support += detection.gain
         self.heard_s += duration_s
@@ -38,6 +45,12 @@ class Place:
         self._covariances += weight * weight * detection.covariance
         if detection.pulls is not None:
             self._pulls = self._pulls + weight * detection.pulls
+            precision = 1 / (sum(detection.covariance.diagonal().tolist()[:3]) + 1e-18)
+            stray = [a - b for a, b in zip(detection.wave.tolist(), cosines, strict=False)]
+            self._strays += np.multiply.outer(*[(*stray, 0.0, 0.0, 0.0)[:4]] * 2) * precision
+            self._dimensions = len(cosines)
+            self._precision += precision
+            self._blocks += 1
 
     def absorb(self, other: "Place") -> None:
         self.latest = other.latest
@@ -49,6 +62,9 @@ class Place:
         self._waves += other._waves
         self._covariances += other._covariances
         self._pulls = self._pulls + other._pulls
+        self._strays += other._strays
+        self._precision += other._precision
+        self._blocks += other._blocks
 
     def fade(self) -> None:
         """Keep of the past only a trace, which the next detection outweighs."""
@@ -80,9 +96,19 @@ class Place:
     def lasting(self) -> Reals:
         """The covariance of what the room and the array add, which no averaging removes."""
         # It changes slowly, and tracks ask in every block.
-        if self._pulls.ndim and self._weight > 1.1 * self._lasting_weight:
-            squares = self._pulls.T @ self._pulls
-            chance = _CHANCE_MARGIN * self.latest.chance * self._covariances[:3, :3].trace()
-            kept = max(1 - chance / (squares[:3, :3].trace() + 1e-300), 0)
-            self._lasting, self._lasting_weight = squares * (kept / self._weight**2), self._weight
+        if self._pulls.ndim and (self._weight > 1.1 * self._lasting_weight or self._blocks < 8):
+            chance = self.latest.chance * self._covariances[:3, :3].trace()
+            pulled = _beyond_chance(self._pulls.T @ self._pulls, chance) / self._weight**2
+            scattered = _beyond_chance(self._strays, self._blocks / _CHANCE_MARGIN)
+            shares = _BIAS_SHARE * np.eye(4)
+            if self._dimensions < 3:
+                outward = self.wave * (np.arange(4) < self._dimensions)
+                outward /= np.linalg.norm(outward) + 1e-9
+                shares += (_INWARD_BIAS_SHARE - _BIAS_SHARE) * outward[:, None] * outward
+            self._lasting = pulled + shares @ scattered @ shares / self._precision
+            self._lasting_weight = self._weight
         return self._lasting
+
+
+def _beyond_chance(squares: Reals, chance: float) -> Reals:
+    return squares * max(1 - _CHANCE_MARGIN * chance / (squares[:3, :3].trace() + 1e-300), 0)

@@ -143,7 +143,7 @@ class Tracker:
 
     def _account(self, track: Track, detection: Detection) -> None:
         place = track.place
-        place.add(detection, self._block_s)
+        place.add(detection, track.direction[: self._dimensions], self._block_s)
         track.sounded_s += self._block_s
         if track.established and (
             place.last

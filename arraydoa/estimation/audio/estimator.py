@@ -31,8 +31,11 @@ _CURVATURE_STD = 0.15
 _OVERLAP = 2.0
 # A block in which the background outweighs a source says less of it than its cells' scatter shows.
 _IMPURITY = 3.0
-# Lasting errors are these multiples of the lasting pulls of bands, onsets, phases and levels.
-_PULL_FACTORS = (2.0, 8.0, 1.0, 1.0)
+# Lasting errors are these multiples of the lasting pulls of the bands, of the phases, of a tone's
+# levels, and of the levels where the phases cannot be checked.
+_PULL_FACTORS = (1.5, 2.0, 1.0, 4.5)
+# The square of each kind of pull that chance gives, against the variance of the wave.
+_CHANCE = 0.5
 # Below this relative spread of its frequencies a sound is a tone. Its bands cannot show a room,
 # but the levels of the standing waves do.
 _TONE_SPREAD = 0.12
@@ -53,12 +56,14 @@ class CellEstimator:
         self._failures, self._rest_s = 0, 0.0
         sensors = model.array.sensors
         self._curvature_precision = _CURVATURE_STD**-2 if model.most_curvature else 1e18
-        bands, onsets, phases, levels = _PULL_FACTORS
-        rows = [BANDS, 1, sensors, sensors]
+        bands, phases, levels, unchecked = _PULL_FACTORS
+        # With no phase to spare, only their levels show how alike the sensors are.
+        usual = unchecked if sensors <= model.geometry.unknowns + 1 else 0.0
         self._factors = [
-            np.repeat([bands, onsets, phases, last], rows)[:, None] for last in (0, levels)
+            np.repeat([bands, phases, last], [BANDS, sensors, sensors])[:, None]
+            for last in (usual, max(usual, levels))
         ]
-        self._chance = bands**2 + 0.05 * onsets**2 + phases**2
+        self._chance = _CHANCE * (bands**2 + phases**2)
 
     def detect(
         self, cells: Cells, expected: Sequence[Expectation], duration_s: float

@@ -37,7 +37,7 @@ def fit_ownership(
         np.empty(len(cells.weights), np.float32),
         np.empty((count, 6)),
         np.empty((count, 5, 4)),
-        np.zeros((count, BANDS + 1 + 2 * len(model.positions), 4)),
+        np.zeros((count, BANDS + 2 * len(model.positions), 4)),
         np.empty((count, count + 1)),
     )
     own_cells(

@@ -1,8 +1,7 @@
 """What the cells that a wave owns say of it, and of its error.
 
 A pull is how far one group of the data, taken alone, would move the wave, times the group's share.
-The groups are the thirds of an octave (in the first `BANDS` rows, modulo that), the clear onsets
-against the other cells (the next row), each sensor's phase, and each sensor's level.
+The groups are the thirds of an octave (modulo `BANDS`), each sensor's phase, and its level.
 """
 
 import math
@@ -36,7 +35,7 @@ def measure_wave(
 ) -> None:
     """Fill one wave's rows of the last three, which `own_cells` describes."""
     cells = len(cycles)
-    sums, effect = np.zeros((BANDS + 4, 3)), np.zeros((4, 3))
+    sums, effect = np.zeros((BANDS + 3, 3)), np.zeros((4, 3))
     for axis in range(4):
         for i in range(3):
             for j in range(3):
@@ -44,13 +43,12 @@ def measure_wave(
     totals[2] = 0.0
     for n in range(cells - sampled, cells):
         totals[2] += owned[n] * max(cosines[n] - (1 - cosines[n]) / (sensors - 1), 0) / sampled
-    total = mean = emphasis = spread = mean_weight = noise = _F(1e-30)
+    total = mean = emphasis = spread = noise = _F(1e-30)
     for n in range(cells):
         information = leverage[n] * cosines[n] * cycles[n] * cycles[n]
         total += information
         emphasis += leverage[n] * weights[n]
         mean += leverage[n] * weights[n] * cycles[n]
-        mean_weight += information * weights[n]
         noise += information * leverage[n] * (_F(1.000001) - cosines[n])
     mean /= emphasis
     for n in range(cells):
@@ -59,13 +57,10 @@ def measure_wave(
     for n in range(cells):
         part = leverage[n] * cosines[n] * cycles[n] * cycles[n] / total
         band = int(3 * math.log2(cycles[n]) + 100 * BANDS) % BANDS
-        clear = weights[n] / (weights[n] + mean_weight / total)
         for i in range(3):
-            surplus = scores[i, n] - normal[i, 3] * part
-            sums[band, i] += surplus
-            sums[BANDS, i] += surplus * clear
+            sums[band, i] += scores[i, n] - normal[i, 3] * part
     # The scatter of the scores, plus what white noise would give it, lest a few agree by chance.
-    scatter = sums[BANDS + 1 :]
+    scatter = sums[BANDS:]
     for i in range(3):
         for j in range(3):
             product = _F(0)
@@ -78,7 +73,7 @@ def measure_wave(
             moments[axis + 1, other] = 0.0
         for i in range(3):
             moments[0, axis] += effect[axis, i] * normal[i, 3]
-            for group in range(BANDS + 1):
+            for group in range(BANDS):
                 pulls[group, axis] += effect[axis, i] * sums[group, i]
             for other in range(4):
                 for j in range(3):
@@ -113,5 +108,5 @@ def measure_sensors(
             for i in range(3):
                 for j in range(3):
                     effect += steps[i, axis] * inverse[i, j] * leads[j + 1, s]
-            pulls[BANDS + 1 + s, axis] = 2 * math.pi / sensors * effect * phase
-            pulls[BANDS + 1 + sensors + s, axis] = 2 * math.pi / sensors * effect * level
+            pulls[BANDS + s, axis] = 2 * math.pi / sensors * effect * phase
+            pulls[BANDS + sensors + s, axis] = 2 * math.pi / sensors * effect * level
