@@ -17,7 +17,7 @@ from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Reals
 
 # Against 1 for a short frame's onset. A long frame holds echoes too, and a tone all of them.
-_LONG_ONSET_WEIGHT = 0.003
+_LONG_ONSET_WEIGHT = 0.005
 _TONE_WEIGHT = 0.05
 # How many cells are drawn to measure the power; in a steady block they also give directions.
 _SAMPLED_CELLS = (32, 96)

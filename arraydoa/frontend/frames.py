@@ -52,7 +52,9 @@ class Frames:
         low, high = (limit_hz / self.bin_hz for limit_hz in band_hz)
         # A band narrower than a long frame's bin still gets the cells of one.
         slack = max(1 - (high - low), 0) / 2 if tone_weight else 0
-        self._band = np.array([max(low - slack, FIRST_BIN - 0.5), high + slack])
+        # Short frames keep further from 0 Hz, across which a low tone leaks from its mirror image.
+        first = FIRST_BIN - 0.5 if tone_weight else FIRST_BIN + 0.5
+        self._band = np.array([max(low - slack, first), high + slack])
         bins = min(math.ceil(high) + 2, length // 2)
         gains = np.ones((sensors, bins), complex)
         if calibration is not None:
@@ -62,7 +64,7 @@ class Frames:
         if noise is not None:
             self.nulls = self._nulls_of(noise, gains)
         # Both signs of frequency, the window's energy of 3/8, and the kernels' factor of 4.
-        self.power_scale = 2 / (3 / 8) / 16 / length**2 / sensors
+        self.power_scale = 2 / (3 / 8) / 16 / sensors
         self._decay = math.exp(-min(self.hop / rate_hz / _PEAK_DECAY_S, 1 / 4))
         self._weights = onset_weight, tone_weight
 
@@ -103,7 +105,8 @@ class Frames:
 
     def _transform(self, signals: Singles) -> Spectra:
         frames = cut_frames(signals, self.length)
-        return np.fft.rfft(frames).reshape(-1, self.sensors, self.hop + 1)
+        # With a norm, NumPy stays in single precision.
+        return np.fft.rfft(frames, norm="forward").reshape(-1, self.sensors, self.hop + 1)
 
     def _nulls_of(self, noise: Reals, gains: np.ndarray) -> Singles:
         signals = np.ascontiguousarray(noise.T / (np.abs(noise).max(initial=0) or 1), np.float32)

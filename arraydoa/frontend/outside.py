@@ -4,8 +4,8 @@ import numpy as np
 
 from arraydoa.frontend.kernels.cells import Spectra, count_outside
 
-# A bin stands out at 15 dB above its own past or the bins around it.
-_SALIENT_RATIO = 30.0
+# A bin stands out at 18 dB above its own past or the bins around it.
+_SALIENT_RATIO = 60.0
 _LEAST_SHARE = 0.2
 
 

@@ -154,7 +154,10 @@ class Pipeline:
         if data.dtype.kind == "c" and self._kind == "audio":
             raise ArraydoaError("audio is real; for complex samples give kind='snapshots'")
         columns = self.setup.columns(data.shape[1])
-        chosen = data.take(columns, axis=1).astype(float if self._kind == "audio" else complex)
+        in_order = self.setup.channels is None
+        chosen = (data if in_order else data.take(columns, axis=1)).astype(
+            float if self._kind == "audio" else complex, order="C"
+        )
         if data.dtype.kind in "iu" and self._kind == "audio":
             chosen /= 2 ** (8 * data.dtype.itemsize - 1)
             chosen -= data.dtype.kind == "u"

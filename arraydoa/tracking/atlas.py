@@ -12,6 +12,8 @@ from arraydoa.tracking.readout import Readout
 # Beyond these the least supported are forgotten, so that memory stays flat.
 _MOST_PLACES = 256
 _MOST_HINTS = 16
+# After a longer pause a walker could be anywhere.
+_LONGEST_WALK_S = 2.0
 
 
 class Atlas:
@@ -24,17 +26,32 @@ class Atlas:
         self._numbers = 0
 
     def settle(
-        self, place: Place, wave: Sequence[float], reach: float, taken: list[Place]
+        self, place: Place, wave: Sequence[float], reach: float, speed: float, taken: list[Place]
     ) -> Place:
-        """Join a new source's place to the nearest within reach that is not taken, or add it."""
+        """Join a new source's place to one within reach that is not taken, or add it.
+
+        A source that has moved before may have gone on at that `speed`, in radians a second.
+        """
         free = [each for each in self._places if each not in taken]
-        if known := self._nearest(free, wave, reach):
+        known = self._nearest(free, wave, reach)
+        for each in free if known is None else ():
+            pause_s = place.heard_at_s - each.heard_at_s
+            if each.last and pause_s < _LONGEST_WALK_S:
+                known = known or self._nearest([each], wave, reach + 2 * speed * pause_s)
+        if known:
             known.absorb(place)
             return known
         if len(self._places) >= _MOST_PLACES and free:
             self._places.remove(min(free, key=lambda each: each.support))
         self._places.append(place)
         return place
+
+    def seat_near(self, wave: Sequence[float], reach: float, taken: list[Place]) -> Place | None:
+        """The nearest place of a source that has never moved."""
+        seats = [
+            each for each in self._places if each.number and not each.last and each not in taken
+        ]
+        return self._nearest(seats, wave, reach)
 
     def hint(self, place: Place, reach: float) -> None:
         if known := self._nearest(self._hints, place.wave.tolist(), reach):

@@ -23,7 +23,7 @@ class Place:
     """
 
     def __init__(self, first: Detection) -> None:
-        self.number = 0
+        self.number, self.heard_at_s = 0, 0.0
         self.last: tuple[Reals, Reals] | None = None
         self.latest = first
         self.support = self.heard_s = self._energy = self._weight = self._ambiguous = 0.0
@@ -47,13 +47,14 @@ class Place:
             self._pulls = self._pulls + weight * detection.pulls
             precision = 1 / (sum(detection.covariance.diagonal().tolist()[:3]) + 1e-18)
             stray = [a - b for a, b in zip(detection.wave.tolist(), cosines, strict=False)]
-            self._strays += np.multiply.outer(*[(*stray, 0.0, 0.0, 0.0)[:4]] * 2) * precision
+            padded = np.array((*stray, 0.0, 0.0, 0.0)[:4]) * precision**0.5
+            self._strays += padded[:, None] * padded
             self._dimensions = len(cosines)
             self._precision += precision
             self._blocks += 1
 
     def absorb(self, other: "Place") -> None:
-        self.latest = other.latest
+        self.latest, self.heard_at_s = other.latest, other.heard_at_s
         self.support += other.support
         self.heard_s += other.heard_s
         self._energy += other._energy

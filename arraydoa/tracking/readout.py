@@ -24,20 +24,27 @@ class Readout:
     def __init__(self, array: SensorArray) -> None:
         self._array, self._geometry = array, array.geometry
         self._to_user = np.vstack([array.geometry.axes, np.zeros(3)])
+        # Only then do curvature and direction trade against each other.
+        skew = np.sum(array.xyz**2, axis=1) @ array.xyz / array.sensors
+        self._lopsided = bool(np.linalg.norm(skew) > 1e-4 * array.aperture**3)
 
     def source(self, wave: Reals, covariance: Reals, power: float, **fields: Any) -> Source | None:
         """None if it is out of view."""
         geometry, to_user = self._geometry, self._to_user
-        direction = wave.dot(to_user)
-        if geometry.dimensions == 3:
-            direction /= math.sqrt(direction.dot(direction))
-        angles = geometry.angles(direction, to_user.T.dot(covariance).dot(to_user))
-        if not geometry.sees(direction, min(Z_95 * angles.std_deg, _WIDEST_MARGIN_DEG)):
-            return None
         curvature, variance = wave.item(3), covariance.item(15)
         if curvature > _LEAST_CURVATURE and curvature**2 > _CURVED_STDS**2 * variance > 0:
             fields["distance_m"] = distance_m = self._array.aperture / curvature
             fields["distance_std_m"] = distance_m * math.sqrt(variance) / curvature
+        elif self._lopsided and variance > 1e-12:
+            # The source is far, so undo what a fitted curvature did to its direction.
+            wave = wave - covariance[3] * (curvature / variance)
+        direction = wave.dot(to_user)
+        if geometry.dimensions == 3:
+            direction /= math.sqrt(direction.dot(direction))
+        angles = geometry.angles(direction, to_user.T.dot(covariance).dot(to_user))
+        margin_deg = min(Z_95 * angles.std_deg, _WIDEST_MARGIN_DEG)
+        if not (geometry.sees_all or geometry.sees(direction, margin_deg)):
+            return None
         if geometry.dimensions == 2:
             fields["apparent_speed_m_s"] = self._array.apparent_speed_m_s(direction)
         return Source(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from math import dist, isfinite, log
+from math import dist, isfinite, log, radians
 
 from arraydoa.detections import Detection, Expectation, gap
 from arraydoa.errors import ArraydoaError
@@ -84,6 +84,8 @@ class Tracker:
             if answer is not None and track.heard_s == time_s:
                 self._account(track, answer)
         self._end_tracks(time_s, keep_hints=bool(most))
+        for track in [each for each in self._tracks if not each.established and each.evidence >= 1]:
+            self._establish(track, time_s)
         return self._report(time_s, most)
 
     def summary(self, count: int | None = None) -> tuple[Source, ...]:
@@ -144,6 +146,7 @@ class Tracker:
     def _account(self, track: Track, detection: Detection) -> None:
         place = track.place
         place.add(detection, track.direction[: self._dimensions], self._block_s)
+        place.heard_at_s = track.heard_s
         track.sounded_s += self._block_s
         if track.established and (
             place.last
@@ -176,34 +179,43 @@ class Tracker:
             and dist(older.speeds_deg_s, younger.speeds_deg_s) < SAME_SPEED_DEG_S
         )
 
+    def _establish(self, track: Track, time_s: float) -> None:
+        """Give a new source its place, which may be that of a source that has walked here."""
+        others = [each for each in self._tracks if each.established]
+        for mover in (each for each in others if each.place.last):
+            if gap(mover.direction, track.direction, self._dimensions) < 2 * self._resolution:
+                # If it passed a seat whose talker then spoke up, it has stayed with the wrong one.
+                taken = [each.place for each in others]
+                seat = self._atlas.seat_near(mover.direction, self._reach(mover), taken)
+                mover.place = seat or mover.place
+        # A source that turns during a pause leaves its track to coast away.
+        lost = [
+            each for each in others if each.place.last and time_s - each.heard_s > _RECENT_S / 2
+        ]
+        taken = [each.place for each in others if each not in lost]
+        walk = radians(self._settings.speed_deg_s) * self._pace
+        track.place = self._atlas.settle(
+            track.place, track.direction, self._reach(track), walk, taken
+        )
+        self._tracks = [
+            each for each in self._tracks if each not in lost or each.place is not track.place
+        ]
+        track.established = True
+
     def _report(self, time_s: float, most: int | None) -> tuple[Source, ...]:
         sources: list[Source] = []
         for track in self._tracks:
             if not track.established:
-                if track.evidence < 1:
-                    continue
-                taken = [each.place for each in self._tracks if each.established]
-                track.place = self._atlas.settle(
-                    track.place, track.direction, self._reach(track), taken
-                )
-                track.established = True
+                continue
             wave, covariance = track.at_end(self._block_s * self._pace)
-            latest, place = track.latest, track.place
-            fields = {
-                "ambiguous": latest.ambiguous,
-                "held": track.heard_s < time_s,
-                "frequency_offset_hz": latest.frequency_offset_hz,
-            }
+            latest, place, held = track.latest, track.place, track.heard_s < time_s
             if not track.identity:
                 if self.readout.source(wave, covariance, latest.power) is None:
                     continue
                 self._atlas.number(place)
                 crowded = most is not None and sum(not each.held for each in sources) >= most
-                if (
-                    crowded
-                    or fields["held"]
-                    or track.sounded_s < (self._settings.confirm_s or 0) - self._block_s / 100
-                ):
+                waiting_s = (self._settings.confirm_s or 0) - track.sounded_s
+                if crowded or held or waiting_s > self._block_s / 100:
                     continue
                 self._identities += 1
                 track.identity = self._identities
@@ -212,8 +224,10 @@ class Tracker:
                 covariance + place.lasting,
                 latest.power,
                 track=track.identity,
+                ambiguous=latest.ambiguous,
+                held=held,
                 place=place.number,
-                **fields,
+                frequency_offset_hz=latest.frequency_offset_hz,
             )
             if source:
                 sources.append(source)

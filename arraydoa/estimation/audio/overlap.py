@@ -156,7 +156,7 @@ def _strongest(
     layers = np.array([[unit.real, unit.imag]], np.float32, order="C")
     peaks = sparse_peaks(model, settings, (layers, cycles, energies.astype(np.float32)), 1)
     promising = peaks.share > min(2 / (model.array.sensors - fitted), _PROMISING_SHARE)
-    return peaks.waves[0] if promising and len(peaks.waves) else None
+    return np.array(peaks.waves[0]) if promising and peaks.waves else None
 
 
 def _noise_left(model: ArrayModel, cycles: Singles, waves: Reals) -> Reals:

@@ -1,15 +1,29 @@
-"""The refinement: waves move to where they own a block's cells best."""
+"""The waves that own a block's cells: known sources, and what P-BPDN finds in the rest."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from arraydoa.cells import Cells
+from arraydoa.detections import Expectation, gap
+from arraydoa.estimation.audio.aliases import is_seen, rivals
 from arraydoa.estimation.audio.kernels.measures import BANDS
 from arraydoa.estimation.audio.kernels.ownership import own_cells
 from arraydoa.estimation.audio.model import ArrayModel
+from arraydoa.estimation.audio.search import sparse_peaks
+from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.ndarrays import Reals, Singles
+
+_ITERATIONS = 3
+_PROPOSALS = 2
+# In resolutions: how far a known source may seem to be from its track, typically and at most.
+_USUAL_STRAY = 0.3
+_FARTHEST_STRAY = 0.7
+# Nor may it go more than this share of the way to a neighbour, whose cells it would take.
+_NEIGHBOUR_SHARE = 0.25
+_CURVATURE_STD = 0.15
 
 
 class Ownership(NamedTuple):
@@ -23,18 +37,68 @@ class Ownership(NamedTuple):
     overlaps: Reals
 
 
-def fit_ownership(
+def find_owners(
+    model: ArrayModel,
+    settings: EstimatorSettings,
+    cells: Cells,
+    expected: Sequence[Expectation],
+    *,
+    low: bool,
+) -> tuple[Ownership, list[int | None]]:
+    """Also gives the expectation that each wave answers. `low` is for `sparse_peaks`."""
+    dimensions, resolution = model.dimensions, model.resolution
+    curvature = _CURVATURE_STD**-2 if model.most_curvature else 1e18
+    seniors = sum([each.established for each in expected])
+    usual, farthest = _USUAL_STRAY * resolution, _FARTHEST_STRAY * resolution
+    keys: list[int | None] = list(range(len(expected)))
+    # Each is a wave followed by its three priors.
+    starts = [
+        [*wave, 1 / (std**2 + usual**2), 2 * std + farthest, curvature]
+        for wave, std, _, _ in expected
+    ]
+    for i, start in enumerate(starts[:seniors]):
+        for other in starts[:i] + starts[i + 1 : seniors]:
+            apart = math.dist(start[:dimensions], other[:dimensions])
+            start[5] = min(start[5], _NEIGHBOUR_SHARE * apart)
+    slacks, unowned = model.slacks(cells.cycles), cells.weights
+    if seniors:
+        unowned = _fit(model, cells, slacks, starts[:seniors], seniors, 0).unowned
+    searched = cells.layers, cells.cycles, unowned
+    peaks = sparse_peaks(model, settings, searched, _PROPOSALS, low=low)
+    for wave in peaks.waves:
+        if all(gap(wave, other, dimensions) > resolution for other in starts):
+            starts.append([*wave, peaks.step**-2, 2.0, curvature / 10])
+            keys.append(None)
+    first = True
+    while True:
+        found = _fit(model, cells, slacks, starts, seniors, _ITERATIONS)
+        waves, again = found.waves.tolist(), False
+        for j in reversed(range(seniors, len(starts))):
+            if any(gap(waves[j], other, dimensions) < resolution for other in waves[:j]):
+                del starts[j], keys[j]
+                again = True
+            elif first and keys[j] is None:
+                # Of equal aliases, one that exists and is in view is the source.
+                others = rivals(model, found.waves[j], *found.totals[j, 4:].tolist())
+                if others and not is_seen(model, found.waves[j]):
+                    starts[j][:4], again = others[0].tolist(), True
+        if not again:
+            return found, keys
+        first = False
+
+
+def _fit(
     model: ArrayModel,
     cells: Cells,
-    starts: Sequence[Sequence[float]],
+    slacks: Singles,
+    starts: list[list[float]],
     seniors: int,
     iterations: int,
 ) -> Ownership:
-    """Each start is a wave followed by its three priors."""
-    table, count = np.array(starts), len(starts)
+    table, count = np.array(starts).reshape(-1, 7), len(starts)
     found = Ownership(
         table[:, :4].copy(),
-        np.empty(len(cells.weights), np.float32),
+        np.empty(len(slacks), np.float32),
         np.empty((count, 6)),
         np.empty((count, 5, 4)),
         np.zeros((count, BANDS + 2 * len(model.positions), 4)),
@@ -44,7 +108,7 @@ def fit_ownership(
         cells.layers,
         cells.moduli,
         cells.cycles,
-        model.slacks(cells.cycles),
+        slacks,
         cells.weights,
         cells.sampled,
         model.positions,

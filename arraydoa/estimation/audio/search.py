@@ -6,13 +6,11 @@ One scan of the grid screens the atoms, and the dictionaries hold only those tha
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from arraydoa.estimation.audio.kernels.search import fill_atoms, heaviest, screen
 from arraydoa.estimation.audio.kernels.waves import scan
 from arraydoa.estimation.audio.model import ArrayModel
 from arraydoa.estimation.settings import EstimatorSettings
-from arraydoa.ndarrays import Reals, Singles
+from arraydoa.ndarrays import Singles
 from arraydoa.sparse.joint import solve_joint
 
 # The paper's r, for a cell at 1.4 times the RMS frequency.
@@ -29,11 +27,11 @@ _SCREENED_SHARE = 0.3
 
 
 class Peaks(NamedTuple):
-    """(count, 4) waves, strongest first; the norms of their rows of X; the grid's step; and the
+    """Waves, strongest first; the norms of their rows of X; the grid's step; and the
     largest share of the cells that one atom holds."""
 
-    waves: Reals
-    norms: Reals
+    waves: list[list[float]]
+    norms: list[float]
     step: float
     share: float
 
@@ -70,18 +68,26 @@ def sparse_peaks(
     grid = model.grid(step, curvature_step)
     beam = scan(layers, cycles, weights, grid.leads)
     atoms = screen(beam, grid.waves, model.dimensions, 1.5 * step, _SCREENED_SHARE, most)
+    share = beam.item(atoms[0])
     solution = solve_joint(
         *fill_atoms(
             layers, cycles, weights, model.positions, grid.leads, grid.tangents, atoms, kappa
         ),
         r=0.0 if on_grid else kappa * step / 2,
         epsilon=0.0,
-        penalty_floor=_PENALTY_SHARES[rough] * math.sqrt(beam[atoms[0]]) + 1e-9,
+        penalty_floor=_PENALTY_SHARES[rough] * math.sqrt(share) + 1e-9,
         max_iterations=1 if rough else 100,
         tolerance=1e-6,
         solver=settings.solver,
     )
-    waves = grid.waves[atoms]
-    waves[:, :3] += (solution.beta[:, None] @ grid.tangents[atoms])[:, 0] / kappa
-    order = (-solution.weights).argsort()[: np.count_nonzero(solution.weights)]
-    return Peaks(waves[order], solution.weights[order], step, float(beam[atoms[0]]))
+    rows = []
+    for atom, norm, betas in zip(
+        atoms.tolist(), solution.weights.tolist(), solution.beta.tolist(), strict=True
+    ):
+        if norm > 0:
+            wave = grid.waves[atom].tolist()
+            for beta, tangent in zip(betas, grid.tangents[atom].tolist(), strict=True):
+                wave[:3] = [x + beta / kappa * t for x, t in zip(wave, tangent, strict=False)]
+            rows.append((norm, wave))
+    rows.sort(reverse=True)
+    return Peaks([wave for _, wave in rows], [norm for norm, _ in rows], step, share)

@@ -77,9 +77,9 @@ def _draw(model: ArrayModel, blocks: list[Few], own: tuple[Reals, Reals] | None)
     beams = np.mean([scan(*few, leads) for few in blocks], axis=0, dtype=float)
     if own is None:
         peaks = sparse_peaks(model, EstimatorSettings(), blocks[0], _MOST_PEAKS)
-        directions = peaks.waves[:, :3] @ model.geometry.axes
+        directions = [wave[:3] @ model.geometry.axes for wave in peaks.waves]
         found_deg = [model.geometry.angles(direction).azimuth_deg for direction in directions]
-        own = _lines(model, found_deg, peaks.norms.tolist())
+        own = _lines(model, found_deg, peaks.norms)
     sparse = np.interp(azimuth_deg, *own)
     spatial = np.minimum(beams.reshape(-1, len(azimuth_deg)).max(axis=0), 1)
     return Spectrum(azimuth_deg, sparse / (sparse.max() or 1), spatial)

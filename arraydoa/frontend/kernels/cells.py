@@ -121,15 +121,12 @@ def weigh_cells(
         for k in range(1, bins):
             power = powers[k]
             if power < _TINY:
-                powers[k] = peaks[k] = 0
+                # What follows digital silence is no onset: a mute has ended, or rounding flickers.
+                powers[k], peaks[k] = 0, -1
+            if power < _TINY or spliced[t]:
                 continue
-            if spliced[t]:
-                # What follows a mute is no onset.
-                peaks[k] = peaks[k] or -1
-                continue
-            if peaks[k] <= 0:
-                troughs[k] = power
             if peaks[k] < 0:
+                troughs[k] = power
                 # With no past, the neighbours stand in for it: one bin alone may be in a lull.
                 for near in range(max(k - 3, 1), min(k + 4, bins)):
                     peaks[k] = max(peaks[k], powers[near])

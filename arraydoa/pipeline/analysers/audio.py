@@ -32,19 +32,17 @@ class AudioAnalyser:
         )
         self.band_hz: tuple[float, float] | None = frontend.bands.limits_hz
         self.least_frames = frontend.bands.short_length // 2
-        self._block_s = max(analysis.block_s, self.least_frames / rate_hz)
-        self._cells = min(
-            max(round(_CELLS_PER_S * self._block_s), _BLOCK_CELLS[0]), _BLOCK_CELLS[1]
-        )
+        block_s = max(analysis.block_s, self.least_frames / rate_hz)
+        self._cells = min(max(round(_CELLS_PER_S * block_s), _BLOCK_CELLS[0]), _BLOCK_CELLS[1])
         model = array_model(array, frontend.most_cycles)
         self.resolution = 2 * model.resolution
         self._other: OtherMethod | None = None
         if settings.method != "pbpdn" or not settings.refine:
-            self._other = OtherMethod(model, settings, setup, self._block_s)
+            self._other = OtherMethod(model, settings, setup, block_s)
         else:
             # Sources that take turns, or own different cells, may outnumber the sensors.
             settings.check(2**31)
-        self._estimator = CellEstimator(model, settings)
+        self._estimator = CellEstimator(model, settings, block_s)
         self._spectra, self._readout = Spectra(model), Readout(array)
         self._band_is_default = analysis.band_hz is None
 
@@ -60,15 +58,12 @@ class AudioAnalyser:
             return Findings()
         own = None
         if self._other is None:
-            detections = self._estimator.detect(cells, expected, self._block_s)
+            detections = self._estimator.detect(cells, expected)
+            known = {key for key, each in enumerate(expected) if each.established}
             heard = [
                 each
                 for each in detections
-                if each.heard
-                and (
-                    each.evidence >= 1
-                    or (each.expectation is not None and expected[each.expectation].established)
-                )
+                if each.heard and (each.expectation in known or each.evidence >= 1)
             ]
         else:
             detections, own = self._other.detect(self._estimator, cells, time_s)

@@ -35,7 +35,7 @@ class OtherMethod:
     def __init__(
         self, model: ArrayModel, settings: EstimatorSettings, setup: Setup, block_s: float
     ) -> None:
-        self._model, self._settings, self._block_s = model, settings, block_s
+        self._model, self._settings = model, settings
         self._classical = settings.method not in SPARSE_METHODS
         settings.check(model.array.sensors if self._classical else 2**31)
         if self._classical:
@@ -49,13 +49,13 @@ class OtherMethod:
         self, estimator: CellEstimator, cells: Cells, time_s: float
     ) -> tuple[list[Detection], Curve | None]:
         model, most = self._model, self._settings.sources
-        refined = estimator.detect(cells, self._tracker.advance(time_s), self._block_s)
+        refined = estimator.detect(cells, self._tracker.advance(time_s))
         count = sum(not track.held for track in self._tracker.update(refined, most))
         count = count if most is None else min(count, most)
         if self._whole is None:
             searched = cells.layers, cells.cycles, cells.weights
             peaks = sparse_peaks(model, self._settings, searched, count + 1, rough=False)
-            waves, curve = peaks.waves[:count], None
+            waves, curve = np.reshape(peaks.waves[:count], (-1, 4)), None
         else:
             self._whole.add(cells)
             block = BandSums(model)

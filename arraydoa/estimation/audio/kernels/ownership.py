@@ -172,7 +172,7 @@ def _shape(
         )
         best = max(best, changes[band])
     for band in range(_OCTAVES):
-        value = min(max(changes[band] / best / _FULL, 0.01), 1.0)
+        value = min(max(changes[band] / best / _FULL, 0.03), 1.0) ** 2
         changes[band], profile[band] = value / profile[band], value
     for n in range(len(weights)):
         norms[n] *= changes[octave[n]]
@@ -265,9 +265,9 @@ def own_cells(
             share, slope = _F(shares[j]), _F(2 * exponent * (1 - SLACK))
             for n in range(cells):
                 owned[n] = share * likelihoods[j, n] / mixture[n]
-                leverage[n] = (
-                    slope * weights[n] * owned[n] / (_F(1) - _F(1 - SLACK) * cosines[j, n])
-                )
+                # Any sound may show that a source is there, but only the clearest says where.
+                trust = weights[n] * math.sqrt(weights[n]) * owned[n]
+                leverage[n] = slope * trust / (_F(1) - _F(1 - SLACK) * cosines[j, n])
             _differentiate(
                 beams[j], leads[j], cycles, cosines[j], rooms[j], leverage, scores, normal
             )
