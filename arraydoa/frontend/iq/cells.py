@@ -64,7 +64,7 @@ class Grid:
         window, hop = self.window, self.bins // 2
         products = (window**2, window[hop:] * window[:hop])
         same, neighbouring = (abs(np.fft.fft(p, self.bins)[:hop][:8]) ** 2 for p in products)
-        return same, neighbouring
+        return np.asarray(same, float), np.asarray(neighbouring, float)
 
 
 def grid_for(samples: int, sensors: int, band: Band | None = None) -> Grid | None:

@@ -34,9 +34,9 @@ class KnownNoise:
         steps = len(region.filled)
         filled = np.concatenate([[0], np.cumsum(region.filled)])
         covered = np.diff(np.interp(edges, (np.arange(steps + 1) - 0.5) / steps - 0.5, filled))
-        shares = np.bincount(self._part_of_bin + 1, covered, len(self._parts) + 1)[1:]
-        if not shares.any():
+        covers = np.bincount(self._part_of_bin + 1, covered, len(self._parts) + 1)[1:]
+        if not covers.any():
             return self._plain
-        shares /= shares.sum()
+        shares = covers / covers.sum()
         covariance = np.tensordot(shares, [part.covariance for part in self._parts], 1)
         return covariance, float(1 / (shares**2 / [part.snapshots for part in self._parts]).sum())

@@ -88,7 +88,7 @@ class Spectra:
         return Region(
             covariance,
             np.tensordot(offsets, totals, 1) / cells,
-            np.bincount(self.first_bin + bins, counts / cells, self.grid.bins),
+            np.bincount(self.first_bin + bins, counts, self.grid.bins) / cells,
             cells * self.cell_size,
             max(snapshots * self.evenness(bins), 1.0),
             (float(offsets[0]) - half_bin, float(offsets[-1]) + half_bin),

@@ -124,7 +124,7 @@ class CaptureEstimator:
     ) -> _Part:
         scale = self._frequency_scale(region)
         space = _space(self._array, scale, self._settings.grid_points)
-        noise = self._noise and NoiseCovariance(*self._noise.under(region))
+        noise = NoiseCovariance(*self._noise.under(region)) if self._noise else None
         sensitivity_db = self._settings.sensitivity_db - stricter_db
         settings = replace(self._settings, sources=count, sensitivity_db=sensitivity_db)
         covariance = region.covariance

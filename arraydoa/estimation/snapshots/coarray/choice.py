@@ -62,11 +62,11 @@ def outcome_on_coarray(
         _noise_shapes(space, lags, noise),
     )
     period = 2 * math.pi / (space.wavenumber * lags.step)
-    search = CoarraySearch(data, min(period / 2, 1.0), lags.count, settings.sensitivity_db)
+    search = CoarraySearch(data, min(period / 2, 1.0), lags.longest, settings.sensitivity_db)
     model = search.fit(None)
     missing = (wanted or 0) - len(_sources(space, model, period, 0.0))
-    if missing > 0 and model.size < lags.count:
-        model = search.fit(min(model.size + missing, lags.count))
+    if missing > 0 and model.size < lags.longest:
+        model = search.fit(min(model.size + missing, lags.longest))
     excess = model.deviance / model.freedom
     fits = excess < (1 + sensors / snapshots) * (1 + _FITS_WITHIN * math.sqrt(2 / model.freedom))
     crowded = model.size >= sensors and rank >= sensors - 2

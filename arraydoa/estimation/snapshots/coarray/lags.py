@@ -14,10 +14,10 @@ _MOST_SENSORS = 40
 
 
 class Lags(NamedTuple):
-    """Every multiple of `step`, from 1 to `count`, is the distance between two sensors."""
+    """Every multiple of `step`, from 1 to `longest`, is the distance between two sensors."""
 
     step: float
-    count: int
+    longest: int
 
 
 @lru_cache(maxsize=32)
@@ -30,11 +30,11 @@ def filled_lags(array: SensorArray) -> Lags | None:
     if np.abs(multiples - multiples.round()).max() > _ROUNDING:
         return None
     lags = np.unique(multiples.round())
-    count = int((lags == np.arange(len(lags))).sum()) - 1
-    return Lags(step, count) if count >= array.sensors else None
+    longest = int((lags == np.arange(len(lags))).sum()) - 1
+    return Lags(step, longest) if longest >= array.sensors else None
 
 
 def most_sources(array: SensorArray) -> int:
     """That one covariance can hold."""
     lags = filled_lags(array)
-    return lags.count if lags else array.sensors - 1
+    return lags.longest if lags else array.sensors - 1

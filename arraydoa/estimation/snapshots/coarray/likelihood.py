@@ -72,7 +72,7 @@ class Model:
     @cached_property
     def whitener(self) -> Complexes:
         signal, noise = self._parts
-        return np.linalg.inv(np.linalg.cholesky(signal + noise))
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(signal + noise)), complex)
 
     @cached_property
     def residual(self) -> Reals:
