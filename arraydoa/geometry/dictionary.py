@@ -53,7 +53,7 @@ def array_dictionary(array: SensorArray, grid_points: int) -> Dictionary:
         grid, cell = even_grid((low, high), grid_points)
         directions, tangents = (geometry.direction(np.degrees(grid) + turn) for turn in (0, 90))
         kappa = wavenumber * math.sqrt(np.mean(array.xyz[:, :2] ** 2))
-    check_dictionary_size(1, grid_points, array.sensors)
+    check_dictionary_size(grid_points, array.sensors)
     A = np.exp(1j * wavenumber * (array.xyz @ directions.T)) / math.sqrt(array.sensors)
     B = 1j * wavenumber / kappa * (array.xyz @ tangents.T) * A
     if array.conjugate:
@@ -83,7 +83,7 @@ def sphere_atoms(
     B is divided by the kappa of the highest bin throughout, so one beta means one offset in all:
     the direction moves by beta / kappa along each of `array.geometry.tangents`.
     """
-    check_dictionary_size(len(wavenumbers), len(directions), array.sensors)
+    check_dictionary_size(len(wavenumbers) * len(directions), array.sensors)
     kappa = steepest_slope(array, float(wavenumbers[-1]))
     A = np.exp(1j * np.multiply.outer(wavenumbers, directions @ array.xyz.T))
     A /= math.sqrt(array.sensors)
@@ -98,9 +98,9 @@ def steepest_slope(array: SensorArray, wavenumber: float) -> float:
     return wavenumber * math.sqrt(np.linalg.eigvalsh(array.xyz.T @ array.xyz)[-1] / array.sensors)
 
 
-def check_dictionary_size(bins: int, atoms: int, sensors: int) -> None:
-    if bins * atoms * sensors > MAX_DICTIONARY_ENTRIES:
+def check_dictionary_size(atoms: int, sensors: int) -> None:
+    if atoms * sensors > MAX_DICTIONARY_ENTRIES:
         raise ArraydoaError(
-            f"a dictionary of {bins} bin(s), {atoms} directions and {sensors} sensors is too "
-            "large; check the unit of the positions, narrow the band, or use fewer grid points"
+            f"a dictionary of {atoms} directions and {sensors} sensors is too large; "
+            "check the unit of the positions, or use fewer grid points"
         )

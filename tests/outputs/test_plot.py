@@ -96,6 +96,17 @@ def test_the_table_lists_places_with_what_is_known_of_each():
     ]
 
 
+def test_the_table_of_a_planar_array_fits_a_terminal():
+    row = {"place": 1, "azimuth_deg": 359.9, "std_deg": 0.2, "power_db": -29.4, "heard_s": 3.2}
+    row |= {"elevation_deg": 15.3, "elevation_std_deg": 0.6, "apparent_speed_m_s": 356}
+    lines = source_lines([row | {"moving": True}, row | {"ambiguous": True}])
+    assert max(map(len, lines)) <= 100
+    above, heading, moving, ambiguous, _, note = lines
+    assert above.split() == ["elevation", "apparent"]
+    assert len(above) == heading.index("  power_db") == moving.index("356") + 3
+    assert ambiguous.endswith("3.2  ambiguous") and "spatial aliasing" in note
+
+
 def test_elevations_are_drawn_on_a_map_that_follows_the_array():
     table = arraydoa.PlanarArray(positions_m=SQUARE)
     high = source(1, 200.0, elevation_deg=35.0, elevation_std_deg=2.0)

@@ -20,10 +20,9 @@ _SOURCE_COLUMNS = {
     "power_db": 1,
     "heard_s": 1,
 }
-_REMARKS = {
-    "moving": "moving",
-    "ambiguous": "ambiguous: another direction fits as well (spatial aliasing)",
-}
+# Names that are far wider than their numbers, and would make a row wrap.
+_ON_TWO_LINES = ("elevation_std_deg", "apparent_speed_m_s")
+_REMARKS = ("moving", "ambiguous")
 
 
 def format_result(result: Fields) -> str:
@@ -69,9 +68,18 @@ def source_lines(sources: Sequence[Fields]) -> list[str]:
         ]
         for number, source in enumerate(sources, 1)
     ]
-    heading, *lines = _aligned(["place" if has_places else "source", *columns], rows)
-    remarks = ("".join(f"  {_REMARKS[key]}" for key in _REMARKS if s.get(key)) for s in sources)
-    return [heading, *(line + remark for line, remark in zip(lines, remarks, strict=True))]
+    headings = _headings(["place" if has_places else "source", *columns])
+    lines = _aligned([*headings, *rows])
+    for index, source in enumerate(sources, len(headings)):
+        lines[index] += "".join(f"  {remark}" for remark in _REMARKS if source.get(remark))
+    if any(source.get("ambiguous") for source in sources):
+        lines += ["", "  ambiguous: another direction fits as well (spatial aliasing)"]
+    return lines
+
+
+def _headings(names: list[str]) -> list[list[str]]:
+    parts = [name.split("_", 1) if name in _ON_TWO_LINES else ["", name] for name in names]
+    return [list(line) for line in zip(*parts, strict=True) if any(line)]
 
 
 def _size(std_deg: float | None) -> float:
@@ -97,7 +105,7 @@ def _track_lines(result: Fields) -> list[str]:
         for track in sorted(longest, key=lambda track: track["track"])
     ]
     span = ["start_s", "end_s"] if timed else ["from_snapshot", "to_snapshot"]
-    lines = _aligned(["track", *span, *values], rows)
+    lines = _aligned([["track", *span, *values], *rows])
     if more := result["track_count"] - len(rows):
         lines.append(f"  and {more} shorter; --out writes every track")
     return lines
@@ -112,9 +120,9 @@ def _number(value: float | None, decimals: int) -> str:
     return "-" if value is None else f"{value:z.{decimals}f}"
 
 
-def _aligned(header: list[str], rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        "".join(cell.rjust(width + 2) for cell, width in zip(row, widths, strict=True))
-        for row in (header, *rows)
+        "".join(cell.rjust(width + 2) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for row in rows
     ]

@@ -176,7 +176,7 @@ class SphereSpace(SearchSpace):
             cell = min(2 * radius / self.kappa, _WIDEST_SPHERE_CELL)
             grid_points = math.ceil(2 * math.pi / cell)
         cell = even_grid((0, 2 * math.pi), grid_points)[1]
-        check_dictionary_size(1, round(extent / cell**2), self.sensors)
+        check_dictionary_size(round(extent / cell**2), self.sensors)
         return self.geometry.grid(cell), cell, extent
 
     def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
