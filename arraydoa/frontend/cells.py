@@ -17,8 +17,8 @@ from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Reals
 
 # Against 1 for a short frame's onset. A long frame holds echoes too, and a tone all of them.
-_LONG_ONSET_WEIGHT = 0.005
-_TONE_WEIGHT = 0.05
+_LONG_ONSET_WEIGHT = 0.01
+_TONE_WEIGHT = 0.1
 # How many cells are drawn to measure the power; in a steady block they also give directions.
 _SAMPLED_CELLS = (32, 96)
 # Steady sound keeps its level within this ratio for this many long frames, which no vowel does.
@@ -96,7 +96,8 @@ class CellFrontend:
             return None
         self._blocks += 1
         self._levels.extend(long.weighed[1].sum(axis=1).tolist())
-        steady = measured is long and max(self._levels) < _STEADY_RATIO * min(self._levels)
+        steady = measured is long and 3 * len(self._levels) > _STEADY_FRAMES
+        steady = steady and max(self._levels) < _STEADY_RATIO * min(self._levels)
         drawn = np.empty(_SAMPLED_CELLS[steady], np.int64)
         power = sample_by_power(measured.weighed, self._blocks * math.pi % 1, drawn)
         drawn = drawn if power else drawn[:0]

@@ -1,7 +1,7 @@
 """Half-overlapping Hann frames of one length, and the weight of each of their cells.
 
 A weight says how likely a cell is to hold the direct sound alone. With P its power and Q what
-else may be in it, the weight is (P / (P + 10 Q))^3: an eighth at 10 dB, and near 1 from 20 dB.
+else may be in it, the weight is (P / (P + 7 Q))^3: a fifth at 10 dB, and near 1 from 20 dB.
 For an onset, Q is the decaying peak of the bin's past, since echoes come late. For a tone, P is
 the bin's lasting power and Q that of the bins around it.
 """
@@ -17,7 +17,7 @@ from arraydoa.frontend.kernels.cells import Spectra, cut_frames, gather_cells, w
 from arraydoa.frontend.signals import Signals
 from arraydoa.ndarrays import Indices, Reals, Singles
 
-_KNEE = 10.0
+_KNEE = 7.0
 # The time constant of a bin's peak, or four hops: a room with a reverberation time of 0.3 s.
 _PEAK_DECAY_S = 0.02
 # A bin of known noise is nulled in at most this many dimensions, and by at most 40 dB.
@@ -88,6 +88,7 @@ class Frames:
             self.nulls,
             spliced,
             self._band,
+            signals.silence / self.length,
             self._decay,
             _KNEE,
             *self._weights,

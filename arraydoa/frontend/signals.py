@@ -12,6 +12,8 @@ _SPLICE_RISE = 10.0
 _SPLICE_MEMORY = 2.5
 # A second difference needs two earlier samples.
 _LEAD = 2
+# The range of a 24-bit converter, less that of speech.
+_SILENCE_SHARE = 1e-11
 
 
 class Signals:
@@ -21,12 +23,13 @@ class Signals:
         end: The position of the next sample.
         splices: Where all sensors jumped at once, as after a dropout or when unmuted.
         scale: What the samples were multiplied by, to keep their squares in range.
+        silence: A mean square, after scaling, that is too far below recent sound to be any.
     """
 
     def __init__(self, sensors: int, short_length: int) -> None:
         self._sensors = sensors
         self._decay = math.exp(-1 / (_SPLICE_MEMORY * short_length))
-        self.scale = 0.0
+        self.scale = self.silence = 0.0
 
     def forget(self) -> None:
         self._buffer = np.zeros((self._sensors, _LEAD), np.float32)
@@ -37,10 +40,12 @@ class Signals:
     def rescale_for(self, samples: Reals) -> bool:
         """Whether their level is so far from the last that what is held is no longer valid."""
         level = math.sqrt(np.vdot(samples, samples))
-        if not level or 1e-9 < level * self.scale < 1e9:
-            return False
-        before, self.scale = self.scale, 1 / level
-        return before > 0
+        before = self.scale
+        if level and not 1e-9 < level * before < 1e9:
+            self.scale, self.silence = 1 / level, 0.0
+        recent = _SILENCE_SHARE * (level * self.scale) ** 2 / max(len(samples), 1)
+        self.silence = max(self.silence * 0.9, recent, 1e-30)
+        return 0 < before != self.scale
 
     def append(self, samples: Reals, needed: int) -> None:
         """Take (frames, sensors). What lies before the position `needed` may be dropped."""

@@ -15,7 +15,7 @@ from arraydoa.tracking.settings import TrackingSettings
 _PAUSE_S = 1.0
 _RESUMING_CHANCE = 0.2
 # Its echoes may be heard for about this long.
-_RINGING_S = 1.0
+_RINGING_S = 2.5
 # What is kept, in each detection, of the means of the curvature and of the detections' quality.
 _MEMORY = 0.97
 # Sources rise and fall more slowly than they pass.

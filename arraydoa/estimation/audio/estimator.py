@@ -19,7 +19,9 @@ from arraydoa.estimation.settings import EstimatorSettings
 # only its reverberation.
 _WEIGHT_MEMORY_S = 1.0
 # That best is taken as no less than what noise gives by chance, and no more than a clear onset.
-_WEIGHT_RANGE = (0.015, 0.15)
+_WEIGHT_RANGE = (0.03, 0.2)
+# Steady sound earns weights up to about this by chance.
+_CHANCE_WEIGHT = 0.03
 # Neighbouring cells overlap, so their errors add up to this many times those of independent ones.
 _OVERLAP = 2.0
 # A block in which the background outweighs a source says less of it than its cells' scatter shows.
@@ -67,7 +69,9 @@ class CellEstimator:
         model, settings = self._model, self._settings
         scale = self._weight_scale(cells)
         cells = cells._replace(weights=cells.weights * np.float32(1 / scale))
-        found, keys = find_owners(model, settings, cells, expected, low=self._blocks % 2 == 1)
+        found, keys = find_owners(
+            model, settings, cells, expected, _CHANCE_WEIGHT / scale, low=self._blocks % 2 == 1
+        )
         rows, overlaps = found.totals.tolist(), found.overlaps.tolist()
         background = max(1 - sum([row[1] for row in rows]), 1e-9)
         claims = []

@@ -30,9 +30,9 @@ _ESTABLISHING_SHARE = 0.5
 # A known source is heard from this gain, and against this share of the spill.
 _HEARING_GAIN = 3.0
 _HEARING_SPILL = 0.3
-# One block gives at most this much, plus the second times the square of the claim's purity: only
-# a source that clearly outweighs the background is established at once. It loses at most the third.
-_MOST_IMPURE, _MOST_PURE, _MOST_LOST = 0.1, 2.0, 0.25
+# One block gives at most its gain over the first, plus the second times the square of its purity:
+# only a source that outweighs the background is established at once. It loses at most the third.
+_SURE_GAIN, _MOST_PURE, _MOST_LOST = 200.0, 2.0, 0.25
 
 
 class Claim(NamedTuple):
@@ -84,7 +84,7 @@ def weigh_claim(
     surplus = gain - spill - (_SEARCHING_GAIN if claim.is_new else _FITTING_GAIN)
     evidence = surplus / (_ESTABLISHING_GAIN + _ESTABLISHING_SHARE * rival)
     return min(
-        max(evidence, -_MOST_LOST), _MOST_IMPURE + _MOST_PURE * claim.purity**2
+        max(evidence, -_MOST_LOST), claim.gain / _SURE_GAIN + _MOST_PURE * claim.purity**2
     ), gain - _HEARING_SPILL * spill > _HEARING_GAIN
 
 

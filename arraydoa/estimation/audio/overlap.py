@@ -21,6 +21,8 @@ from arraydoa.ndarrays import Complexes, Reals, Singles
 
 _MOST_WAVES = 4
 _STEPS = 4
+# In a narrower band an echo cannot be told from another source.
+_LEAST_BAND_RATIO = 1.3
 # Of what the others leave, for each dimension that is left, a further wave may leave this share.
 _LEFT_SHARE = 0.3
 # A wave below this share of the power may be the error of the frames or of the sensors.
@@ -56,6 +58,9 @@ def with_overlaps(
 ) -> list[Detection] | None:
     """The detections, with those that the joint fit knows better replaced or added, if any."""
     vectors, cycles = cells.vectors()[-cells.sampled :], cells.cycles[-cells.sampled :]
+    low, high = np.sort(cycles)[[len(cycles) // 8, -len(cycles) // 8]]
+    if high < _LEAST_BAND_RATIO * low:
+        return None
     known = [each.wave for each in sorted(detections, key=lambda each: -each.power) if each.heard]
     fit, echoes = _grow(model, settings, vectors, cycles, known)
     if fit is None:

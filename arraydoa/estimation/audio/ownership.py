@@ -42,10 +42,11 @@ def find_owners(
     settings: EstimatorSettings,
     cells: Cells,
     expected: Sequence[Expectation],
+    chance_weight: float,
     *,
     low: bool,
 ) -> tuple[Ownership, list[int | None]]:
-    """Also gives the expectation that each wave answers. `low` is for `sparse_peaks`."""
+    """Also gives the expectation that each wave answers. The last two are passed on."""
     dimensions, resolution = model.dimensions, model.resolution
     curvature = _CURVATURE_STD**-2 if model.most_curvature else 1e18
     seniors = sum([each.established for each in expected])
@@ -62,7 +63,7 @@ def find_owners(
             start[5] = min(start[5], _NEIGHBOUR_SHARE * apart)
     slacks, unowned = model.slacks(cells.cycles), cells.weights
     if seniors:
-        unowned = _fit(model, cells, slacks, starts[:seniors], seniors, 0).unowned
+        unowned = _fit(model, cells, slacks, chance_weight, starts[:seniors], seniors, 0).unowned
     searched = cells.layers, cells.cycles, unowned
     peaks = sparse_peaks(model, settings, searched, _PROPOSALS, low=low)
     for wave in peaks.waves:
@@ -71,7 +72,7 @@ def find_owners(
             keys.append(None)
     first = True
     while True:
-        found = _fit(model, cells, slacks, starts, seniors, _ITERATIONS)
+        found = _fit(model, cells, slacks, chance_weight, starts, seniors, _ITERATIONS)
         waves, again = found.waves.tolist(), False
         for j in reversed(range(seniors, len(starts))):
             if any(gap(waves[j], other, dimensions) < resolution for other in waves[:j]):
@@ -91,6 +92,7 @@ def _fit(
     model: ArrayModel,
     cells: Cells,
     slacks: Singles,
+    chance_weight: float,
     starts: list[list[float]],
     seniors: int,
     iterations: int,
@@ -110,6 +112,7 @@ def _fit(
         cells.cycles,
         slacks,
         cells.weights,
+        chance_weight,
         cells.sampled,
         model.positions,
         model.dimensions,

@@ -13,7 +13,6 @@ Spectra = NDArray[np.complex64]
 
 # The main lobe of a Hann window is two bins wide on each side, and weak in the outer part.
 _FARTHEST_BINS = 1.5
-_TINY = np.float32(1e-30)
 
 
 @kernel
@@ -66,6 +65,7 @@ def weigh_cells(
     nulls: Singles,
     spliced: NDArray[Any],
     band: Reals,
+    silence: float,
     decay: float,
     knee: float,
     onset_weight: float,
@@ -80,6 +80,7 @@ def weigh_cells(
         gains: (2, sensors, bins), real and imaginary factors that undo the sensors' errors.
         nulls: (rank, 2, sensors, bins), the known noise, whose power is taken out.
         band: The lowest and the highest frequency, in bins. Cells outside get no weight.
+        silence: Cells of no more power hold only rounding errors.
         past: (2, bins), the decaying peak and the rising trough of each bin's power; -1 if unknown.
     """
     sensors, bins = gains.shape[1], gains.shape[2]
@@ -120,10 +121,10 @@ def weigh_cells(
                 drifts[k] -= beam[0, k] * beam[2, k] + beam[1, k] * beam[3, k]
         for k in range(1, bins):
             power = powers[k]
-            if power < _TINY:
+            if power <= silence:
                 # What follows digital silence is no onset: a mute has ended, or rounding flickers.
                 powers[k], peaks[k] = 0, -1
-            if power < _TINY or spliced[t]:
+            if power <= silence or spliced[t]:
                 continue
             if peaks[k] < 0:
                 troughs[k] = power
@@ -213,13 +214,17 @@ def count_outside(spectra: Spectra, band: Reals, ratio: float, means: Reals, cou
 
     That is a bin at `ratio` times its own running mean in `means`, or whose mean is as far above
     those to either side. A frame with any such bin within the band counts as within.
+    One outside must also be 10 dB above the nearest octave of the band, or it is only a flank.
     """
     bins = len(means) - 1
     for t in range(len(spectra)):
         row, within, best, best_power = spectra[t, 0], False, 0, 0.0
+        lowest = highest = 0.0
         for k in range(2, bins):
             cell = row[k] + row[k] - row[k - 1] - row[k + 1]
             power = cell.real * cell.real + cell.imag * cell.imag
+            lowest = max(lowest, power if band[0] <= k <= 2 * band[0] else 0.0)
+            highest = max(highest, power if band[1] / 2 <= k <= band[1] else 0.0)
             rises = power > ratio * means[k] and counts[1, 1] >= 8
             # The mean of the first frames, which then creeps towards the median.
             if counts[1, 1] < 8 or means[k] == 0:
@@ -234,7 +239,7 @@ def count_outside(spectra: Spectra, band: Reals, ratio: float, means: Reals, cou
         counts[1, 1] += 1
         if within:
             counts[0, 1] += 1
-        elif best:
+        elif best_power > 10 * (lowest if best < band[0] else highest):
             side = 0 if best < band[0] else 2
             counts[0, side] += 1
             counts[1, side] += best

@@ -185,6 +185,7 @@ def own_cells(
     cycles: Singles,
     slacks: Singles,
     weights: Singles,
+    chance_weight: float,
     sampled: int,
     positions: Reals,
     dimensions: int,
@@ -205,6 +206,7 @@ def own_cells(
 
     Args:
         cycles: Each cell's wavelengths in an aperture.
+        chance_weight: Up to this, one weight is no clearer an onset than another.
         normalisers: (anchors, rows), noise's mean likelihood near each anchor direction, inverted.
         priors: (count, 3): the precision of each direction, how far it may move, and the precision
             of its curvature.
@@ -266,7 +268,7 @@ def own_cells(
             for n in range(cells):
                 owned[n] = share * likelihoods[j, n] / mixture[n]
                 # Any sound may show that a source is there, but only the clearest says where.
-                trust = weights[n] * math.sqrt(weights[n]) * owned[n]
+                trust = weights[n] * math.sqrt(weights[n] + chance_weight) * owned[n]
                 leverage[n] = slope * trust / (_F(1) - _F(1 - SLACK) * cosines[j, n])
             _differentiate(
                 beams[j], leads[j], cycles, cosines[j], rooms[j], leverage, scores, normal
