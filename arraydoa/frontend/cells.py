@@ -96,7 +96,7 @@ class CellFrontend:
             return None
         self._blocks += 1
         self._levels.extend(long.weighed[1].sum(axis=1).tolist())
-        steady = measured is long and 3 * len(self._levels) > _STEADY_FRAMES
+        steady = measured is long and len(self._levels) > 3
         steady = steady and max(self._levels) < _STEADY_RATIO * min(self._levels)
         drawn = np.empty(_SAMPLED_CELLS[steady], np.int64)
         power = sample_by_power(measured.weighed, self._blocks * math.pi % 1, drawn)

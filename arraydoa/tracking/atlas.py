@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import fmean
 
 from arraydoa.detections import gap
 from arraydoa.geometry.directions import GUESS_DEG
@@ -92,9 +93,14 @@ class Atlas:
         return tuple(sorted(sources, key=lambda source: -source.power_db))
 
     def _row(self, place: Place) -> Source | None:
+        covariance = place.covariance
+        if self._dimensions == 1 and self._places:
+            # A place's own lasting error rests on few blocks, and the room is the same for all.
+            usual = fmean(each.lasting[0, 0] for each in self._places)
+            covariance[0, 0] += max(usual - place.lasting[0, 0], 0) / 2
         return self._readout.source(
             place.wave,
-            place.covariance,
+            covariance,
             place.power,
             ambiguous=place.ambiguous,
             place=place.number or None,

@@ -7,11 +7,11 @@ All is in plain floats, degrees and seconds, since NumPy costs more than it save
 from math import exp, sqrt, tau
 
 # A source stands, or keeps moving, for about this long at a time.
-_MODE_LIFE_S = 20.0
+_MODE_LIFE_S = 40.0
 # The time in which a moving source's speed changes by as much as its typical speed.
 _TURN_S = 20.0
 # A source that stands still sways by about a fifth of a degree in a second.
-_SWAY_DEG2_S = 0.05
+_SWAY_DEG2_S = 0.04
 # The chance that a new source moves.
 _FIRST_SHARE = 0.3
 _LEAST_SHARE = 1e-4

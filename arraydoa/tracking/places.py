@@ -8,7 +8,7 @@ from arraydoa.ndarrays import Reals
 # Pulls count as lasting where their squares exceed chance by this factor.
 _CHANCE_MARGIN = 1.5
 # A room that scatters the blocks beyond their own errors biases them by about this share of that.
-_BIAS_SHARE = 0.4
+_BIAS_SHARE = 0.3
 # Echoes only ever shorten the cosines of a line or a plane, so that way the bias is larger.
 _INWARD_BIAS_SHARE = 1.8
 _NO_ERROR = np.zeros((4, 4))

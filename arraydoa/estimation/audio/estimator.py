@@ -20,15 +20,15 @@ from arraydoa.estimation.settings import EstimatorSettings
 _WEIGHT_MEMORY_S = 1.0
 # That best is taken as no less than what noise gives by chance, and no more than a clear onset.
 _WEIGHT_RANGE = (0.03, 0.2)
-# Steady sound earns weights up to about this by chance.
-_CHANCE_WEIGHT = 0.03
+# Steady sound earns weights of about this by chance.
+_CHANCE_WEIGHT = 0.01
 # Neighbouring cells overlap, so their errors add up to this many times those of independent ones.
-_OVERLAP = 2.0
+_OVERLAP = 1.4
 # A block in which the background outweighs a source says less of it than its cells' scatter shows.
 _IMPURITY = 3.0
 # Lasting errors are these multiples of the lasting pulls of the bands, of the phases, of a tone's
 # levels, and of the levels where the phases cannot be checked.
-_PULL_FACTORS = (1.5, 2.0, 1.0, 5.0)
+_PULL_FACTORS = (1.5, 2.0, 1.0, 7.0)
 # Below this relative spread of its frequencies a sound is a tone. Its bands cannot show a room,
 # but the levels of the standing waves do.
 _TONE_SPREAD = 0.12
@@ -51,7 +51,7 @@ class CellEstimator:
             np.repeat([bands, phases, last], [BANDS, sensors, sensors])[:, None]
             for last in (usual, max(usual, levels))
         ]
-        self._chance = (bands**2 + phases**2) / _OVERLAP
+        self._chance = (bands**2 + phases**2 + usual**2 / 2) / _OVERLAP
 
     def detect(self, cells: Cells, expected: Sequence[Expectation]) -> list[Detection]:
         """One for each expected source that is not another's double, and any new candidates."""
