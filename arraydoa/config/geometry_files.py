@@ -41,8 +41,8 @@ def read_geometry(path: Path) -> dict[str, Any]:
     points = np.array(document["array"]["positions_m"], dtype=float)
     if suffix not in _TABLE_SUFFIXES and lies_along_y(points):
         warn(
-            f"the sensors of {path.name} lie along y, and azimuth counts from that file's +x; "
-            "arraydoa 0.1.0 counted from the line"
+            f"the sensors of {path.name} lie along y; azimuth and the field of view now count from "
+            "that file's +x, and no longer from its +y. The former azimuth is 90 - broadside_deg"
         )
     document["array"]["positions_m"] = (points if np.ptp(points[:, 2]) else points[:, :2]).tolist()
     return document

@@ -120,6 +120,15 @@ def test_a_line_along_y_keeps_its_frame_and_an_old_view_its_meaning(load):
     assert (line.field_of_view_deg, old.field_of_view_deg) == ((-90, 90), (-10, 60))
 
 
+@pytest.mark.parametrize(("faced_x", "azimuth_deg"), [(1, 50), (-1, 130)])
+def test_the_warning_tells_how_to_get_the_former_azimuth(load, faced_x, azimuth_deg):
+    points = [[0, 0, 0], [0, 0.02, 0], [0, 0.04, 0]]
+    with pytest.warns(ArraydoaWarning, match="former azimuth is 90 - broadside_deg"):
+        line = load("a.cfg", odas(points, (faced_x, 0, 0))).array
+    angles = line.geometry.angles(line.geometry.direction(azimuth_deg), 1e-6 * np.eye(3))
+    assert (angles.azimuth_deg, 90 - angles.broadside_deg) == pytest.approx((azimuth_deg, 40))
+
+
 @pytest.mark.parametrize(
     "keys",
     [
