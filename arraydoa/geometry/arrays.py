@@ -145,7 +145,7 @@ class SensorArray:
             return 2 * math.pi
         if self.frequency_hz is None:
             raise ArraydoaError(
-                "snapshots need the wavelength: give the array's frequency_hz, "
+                "snapshots need the wavelength: give the array's frequency_hz (--frequency-hz), "
                 "or its spacing_wavelengths in place of metres"
             )
         speed_m_s = self.speed_m_s or _usual_speed_m_s(self.frequency_hz)

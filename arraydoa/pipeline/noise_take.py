@@ -47,6 +47,11 @@ def read_noise_take(
         try:
             columns = setup.columns(info.channels)
         except ArraydoaError as error:
+            if info.channels != like.channels:
+                raise ArraydoaError(
+                    f"{name} has {info.channels} channel(s), but {like.name} has {like.channels}; "
+                    "record both alike"
+                ) from None
             raise ArraydoaError(f"in {name}, {error}") from None
         most_frames, frames, pieces = MAX_NOISE_VALUES // len(columns), 0, []
         for block in stream.blocks():

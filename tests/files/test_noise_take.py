@@ -50,7 +50,7 @@ def test_only_the_start_of_a_long_take_is_held(monkeypatch):
     [
         ("slow.wav", "rate of 8000 Hz"),
         ("absent.wav", "in the noise take"),
-        (PCM[:, :3], "uses channel 4"),
+        (PCM[:, :3], r"3 channel\(s\), but a.wav has 4; record both alike"),
         (PCM.T, r"\(frames, channels\)"),
         (PCM[0], r"\(frames, channels\)"),
         (PCM[:2], "record more"),

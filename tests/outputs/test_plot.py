@@ -9,6 +9,7 @@ from output_samples import record, source
 import arraydoa
 from arraydoa.config.setup import Setup
 from arraydoa.outputs.views.history import History
+from arraydoa.outputs.views.marks import details
 from arraydoa.outputs.views.plot import draw, save_plot
 from arraydoa.outputs.views.sky import Camera, azimuths_shown, sky_of
 from arraydoa.outputs.views.table import format_result, source_lines
@@ -105,6 +106,14 @@ def test_the_table_of_a_planar_array_fits_a_terminal():
     assert above.split() == ["elevation", "apparent"]
     assert len(above) == heading.index("  power_db") == moving.index("356") + 3
     assert ambiguous.endswith("3.2  ambiguous") and "spatial aliasing" in note
+
+
+def test_a_transmitter_is_described_briefly():
+    fields = {"elevation_deg": 0, "apparent_speed_m_s": 299792458, "frequency_offset_hz": -229970}
+    assert details(source(1, 40.0, **fields)) == ["elevation 0°", "-229970 Hz"]
+    assert details(source(1, 40.0, apparent_speed_m_s=6000)) == ["apparent 6000 m/s"]
+    fields |= {"azimuth_deg": 319.98, "std_deg": 0.02, "elevation_std_deg": 1.2, "power_db": -10}
+    assert max(map(len, source_lines([fields | {"place": 1, "heard_s": 0.2}]))) <= 100
 
 
 def test_elevations_are_drawn_on_a_map_that_follows_the_array():

@@ -110,8 +110,8 @@ def narrowband_space(array: SensorArray, settings: EstimatorSettings) -> SearchS
     """Check the settings against the array, and find its cached dictionaries."""
     if not isinstance(array, SensorArray):
         raise ArraydoaError(
-            f"the array must come from ULA, LinearArray or PlanarArray, not be a "
-            f"{type(array).__name__}; of a set-up, pass its `array`"
+            "the array must be a SensorArray, such as ULA, CircularArray and SpatialArray make, "
+            f"not {type(array).__name__}; of a set-up, pass its `array`"
         )
     settings.check(array.sensors, most_sources(array))
     if settings.method not in SPARSE_METHODS:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arraydoa.geometry.arrays import SensorArray
+from arraydoa.geometry.arrays import SPEED_OF_LIGHT_M_S, SensorArray
 from arraydoa.geometry.directions import Span
 from arraydoa.ndarrays import Reals
 from arraydoa.records import Source, Spectrum
@@ -52,10 +52,13 @@ def is_sparse(spectrum: Spectrum) -> bool:
 
 def details(source: Source) -> list[str]:
     """What is known beyond the azimuth."""
+    speed_m_s = source.apparent_speed_m_s
+    if speed_m_s and speed_m_s > SPEED_OF_LIGHT_M_S / 2:
+        speed_m_s = None  # Of radio waves, it only repeats the elevation in nine digits.
     phrases = (
         (source.elevation_deg, "elevation {:z.0f}°"),
         (source.distance_m, "{:.3g} m away"),
-        (source.apparent_speed_m_s, "apparent {:.0f} m/s"),
+        (speed_m_s, "apparent {:.0f} m/s"),
         (source.frequency_offset_hz, "{:+z.0f} Hz"),
     )
     return [

@@ -21,7 +21,7 @@ _SOURCE_COLUMNS = {
     "heard_s": 1,
 }
 # Names that are far wider than their numbers, and would make a row wrap.
-_ON_TWO_LINES = ("elevation_std_deg", "apparent_speed_m_s")
+_ON_TWO_LINES = ("elevation_std_deg", "apparent_speed_m_s", "frequency_offset_hz")
 _REMARKS = ("moving", "ambiguous")
 
 
