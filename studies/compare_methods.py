@@ -17,7 +17,7 @@ from reporting import ROOT, publish
 from threadpoolctl import threadpool_limits
 
 STORED_PEERS = Path(__file__).parent / "comparison" / "peer_results.json"
-PAGE = ROOT / "docs" / "comparison.md"
+PAGE = ROOT / "docs" / "results.md"
 TRIALS = 300
 
 
@@ -39,7 +39,7 @@ TRIALS = 300
     default=ROOT.parent / "shared" / "measured",
     help="Folders of recordings, skipped if absent.  [default: ../shared/measured]",
 )
-@click.option("--docs", is_flag=True, help="Also update docs/comparison.md and its images.")
+@click.option("--docs", is_flag=True, help="Also update docs/results.md and its images.")
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),

@@ -1,6 +1,5 @@
 """Figures and Markdown tables for the tools that gather evidence."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
@@ -21,7 +20,8 @@ def publish(
 ) -> None:
     """Print the tables and save everything in `folder`; with a `page`, update that too.
 
-    A table replaces what stands between <!-- name --> and <!-- /name --> on the page.
+    A table replaces what stands between <!-- name --> and <!-- /name --> on the page, which
+    need not show them all.
     """
     text = "\n\n".join(f"## {name}\n\n{body}" for name, body in tables.items())
     print(text)
@@ -34,11 +34,13 @@ def publish(
             picture.save(page.parent / "images" / f"{name}.png", optimize=True)
     if page:
         content = page.read_text(encoding="utf-8")
-        for name, body in tables.items():
-            marked = re.search(f"<!-- {name} -->(.*?)<!-- /{name} -->", content, re.DOTALL)
-            if not marked:
-                raise SystemExit(f"{page} has no <!-- {name} --> markers")
-            content = f"{content[: marked.start(1)]}\n{body}\n{content[marked.end(1) :]}"
+        shown = [name for name in tables if f"<!-- {name} -->" in content]
+        if not shown:
+            raise SystemExit(f"{page} has markers for none of {', '.join(tables)}")
+        for name in shown:
+            before, rest = content.split(f"<!-- {name} -->")
+            _, after = rest.split(f"<!-- /{name} -->")
+            content = f"{before}<!-- {name} -->\n{tables[name]}\n<!-- /{name} -->{after}"
         page.write_text(content, encoding="utf-8")
 
 

@@ -18,7 +18,7 @@ from tqdm import tqdm
 @click.command(help=__doc__)
 @click.option("--quick", is_flag=True, help="A few trials at a few settings, to check the tool.")
 @click.option("--redraw", is_flag=True, help="Use the trials that an earlier run left in --out.")
-@click.option("--docs", is_flag=True, help="Also update docs/paper.md and its images.")
+@click.option("--docs", is_flag=True, help="Also update docs/results.md and its images.")
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
@@ -42,7 +42,7 @@ def main(quick: bool, redraw: bool, docs: bool, out: Path) -> None:
             ]
         stored.write_text(json.dumps(rows))
     results = Results(json.loads(stored.read_text()))
-    publish(figures(results), tables(results), out, ROOT / "docs" / "paper.md" if docs else None)
+    publish(figures(results), tables(results), out, ROOT / "docs" / "results.md" if docs else None)
 
 
 if __name__ == "__main__":

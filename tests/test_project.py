@@ -15,17 +15,27 @@ import arraydoa
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "arraydoa"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A package may import only those that stand above it here.
 MAY_IMPORT = {
     "geometry": set(),
     "sparse": set(),
-    "theory": {"geometry", "sparse"},
+    "theory": {"sparse"},
     "estimation": {"geometry", "sparse"},
     "frontend": {"geometry"},
     "tracking": {"geometry"},
-    # The simulator takes a validated scene, and states its sensor errors as a calibration.
     "config": {"geometry", "frontend", "tracking", "estimation"},
+    # The simulator takes a validated scene, and states its sensor errors as a calibration.
     "inputs": {"geometry", "config", "frontend"},
+    "diagnosis": {"geometry", "config", "inputs", "frontend"},
+    "outputs": {"geometry", "config", "inputs"},
+    "separation": {"geometry", "config", "inputs", "frontend", "outputs"},
+    "pipeline": {"geometry", "config", "inputs", "frontend", "estimation", "tracking"}
+    | {"diagnosis", "outputs", "separation"},
+    "gui": {"geometry", "config", "estimation", "outputs", "pipeline"},
+    "cli": {"config", "inputs", "diagnosis", "outputs", "separation", "pipeline", "gui"},
 }
+# The page's feed names the session that it watches, as a type alone.
+TYPE_ONLY_IMPORTS = {("outputs/web/feed.py", "pipeline")}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -85,12 +95,20 @@ def test_every_folder_of_code_is_a_package():
         assert (path.parent / "__init__.py").exists(), path
 
 
+def test_the_flow_has_every_package_and_no_cycle():
+    assert set(MAY_IMPORT) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    order = list(MAY_IMPORT)
+    for index, package in enumerate(order):
+        assert MAY_IMPORT[package] <= set(order[:index]), package
+
+
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_follow_the_flow(package):
-    used = {
-        node.module.split(".")[1]
+    imports = {
+        (path.relative_to(PACKAGE).as_posix(), node.module.split(".")[1])
         for path in (PACKAGE / package).rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.ImportFrom) and node.module.startswith("arraydoa.")
     }
-    assert {name for name in used if (PACKAGE / name).is_dir()} <= MAY_IMPORT[package] | {package}
+    used = {name for _, name in imports - TYPE_ONLY_IMPORTS if name in MAY_IMPORT}
+    assert used <= MAY_IMPORT[package] | {package}

@@ -25,14 +25,16 @@ def run_tool(name, out, *options):
     return dict(re.findall(r"## (\S+)\n(.*?)(?=\n## |\Z)", done.stdout, re.DOTALL))
 
 
-def shown_on(page):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    return set(re.findall(r"<!-- /(\S+) -->", text)), set(re.findall(r"images/(\S+\.png)", text))
+def assert_makes_what_is_shown(heading, tables, folder):
+    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    text = page.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    assert set() < set(re.findall(r"<!-- /(\S+) -->", text)) <= set(tables)
+    assert set(re.findall(r"images/(\S+\.png)", text)) == {p.name for p in folder.glob("*.png")}
 
 
 def test_quick_reproduction_makes_all_that_the_page_shows(tmp_path):
     tables = run_tool("reproduce_paper.py", tmp_path, "--quick")
-    assert (set(tables), {path.name for path in tmp_path.glob("*.png")}) == shown_on("paper.md")
+    assert_makes_what_is_shown("The paper, reproduced", tables, tmp_path)
     assert "true signal's | 12 of 12 trials" in tables["claims"]
     assert "holds at: none" in tables["d-rip"]
     assert float(re.search(r"90 cells, merged[^|]*\| (\S+)", tables["doa"])[1]) < 1e-6
@@ -65,8 +67,7 @@ def labelled_sets(tmp_path):
 def test_the_comparison_makes_all_that_the_page_shows(tmp_path, labelled_sets):
     options = ["--trials", "2", "--peers", "stored", "--measured", labelled_sets]
     tables = run_tool("compare_methods.py", tmp_path, *options)
-    images = {path.name for path in tmp_path.glob("*.png")}
-    assert (set(tables), images) == shown_on("comparison.md")
+    assert_makes_what_is_shown("Beside other methods", tables, tmp_path)
     assert "doa-py root-MUSIC" in (tmp_path / "sweeps.md").read_text(encoding="utf-8")
     for kind, methods in [
         ("audio", contenders.own_on_audio()),
