@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from arraydoa.config.array_section import Length
 from arraydoa.config.document import Section
 from arraydoa.errors import ArraydoaError
 from arraydoa.limits import MAX_SENSORS
@@ -15,7 +16,6 @@ Time = Annotated[float, Field(ge=0, le=LONGEST_S)]
 Span = Annotated[float, Field(gt=0, le=LONGEST_S)]
 Angle = Annotated[float, Field(ge=-1e6, le=1e6)]
 Level = Annotated[float, Field(ge=-200, le=200)]
-Length = Annotated[float, Field(gt=0, le=1e9)]
 
 _KEYS_OF_ONE_SIGNAL = {
     "pitch_hz": "speech",

@@ -11,11 +11,11 @@ from PySide6.QtGui import QColor, QPainter
 
 from arraydoa.gui import theme
 from arraydoa.gui.canvas import Canvas
+from arraydoa.outputs.views.monitor import CLIP_SHOWN_S
 
 _RANGE_DB = 80.0
 _LOUD_DB = -12.0
 _FALL_DB_S = 40.0
-_CLIP_SHOWN_S = 2.0
 _SCALE_WIDTH = 32
 _LAMP_HEIGHT = 7
 _LABEL_HEIGHT = 18
@@ -49,7 +49,7 @@ class Meters(Canvas):
         if not self._has_full_scale and np.isfinite(self.level_db.max()):
             top_db = 20 * math.ceil(self.level_db.max() / 20 + 0.25)
         heights = np.clip(1 + (self.level_db - top_db) / _RANGE_DB, 0, 1) * (bottom - top)
-        clipping = time.monotonic() - self._clipped_at_s < _CLIP_SHOWN_S
+        clipping = time.monotonic() - self._clipped_at_s < CLIP_SHOWN_S
         label_every = math.ceil(20 * len(heights) / (self.room.width() - _SCALE_WIDTH))
         painter.setFont(theme.font(0.85))
         painter.setPen(QColor(theme.MUTED))

@@ -21,15 +21,13 @@ from arraydoa.ndarrays import Reals
 from arraydoa.outputs.views.history import History
 from arraydoa.pipeline.drive import drive
 from arraydoa.pipeline.health import HealthWatch
-from arraydoa.pipeline.noise_take import read_noise_take
+from arraydoa.pipeline.noise_take import PathLike, read_noise_take
 from arraydoa.pipeline.pipeline import Pipeline
 from arraydoa.records import Record, Source, Spectrum, Summary
 from arraydoa.results import SourceColumns, Table, new_axes, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from arraydoa.records import Record, Spectrum
 from arraydoa.text import printable
 
 MOST_RECORDS_SHOWN = 600
+CLIP_SHOWN_S = 2.0
 _FULL_SCALE = 0.999
 _SILENT_POWER = 1e-30
 

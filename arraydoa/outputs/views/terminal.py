@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.text import Text
 
 from arraydoa.outputs.views.marks import by_identity, colour_index, details, identity, in_view
-from arraydoa.outputs.views.monitor import Monitor, News, Status
+from arraydoa.outputs.views.monitor import CLIP_SHOWN_S, Monitor, News, Status
 from arraydoa.records import Record, Source
 
 _COLOURS = ("cyan", "yellow", "magenta", "green", "red", "blue")
@@ -23,7 +23,6 @@ _RECORDS_A_ROW = 4
 _MARGIN = 9
 _METER_CELLS = 8
 _METER_RANGE_DB = 80.0
-_CLIP_SHOWN_S = 2.0
 
 
 def watch(
@@ -148,7 +147,7 @@ class Panel:
         for channel, level_db in enumerate(self._level_db):
             cells = round(np.clip(1 + level_db / _METER_RANGE_DB, 0, 1) * _METER_CELLS)
             meters.append(f" {channel + 1}:", "dim")
-            if time.monotonic() - self._clipped_at_s.get(channel, -math.inf) < _CLIP_SHOWN_S:
+            if time.monotonic() - self._clipped_at_s.get(channel, -math.inf) < CLIP_SHOWN_S:
                 meters.append("CLIP".center(_METER_CELLS, self._full), "bold red")
             else:
                 meters.append(self._full * cells, "green")

@@ -115,7 +115,7 @@ def _solve_piece(
         return solve_eigenvectors(space, settings, *single.decompose(scaled), scale_db, own)
 
     usual = np.flatnonzero(ordinary)
-    values, vectors, counts = decompose(data if ordinary.all() else data[usual])
+    values, vectors, counts = _decompose_each(data if ordinary.all() else data[usual])
 
     def solve(row: int) -> Solved:
         figures = (values[row], vectors[row], counts[row])
@@ -144,7 +144,7 @@ def _solve_piece(
     ]
 
 
-def decompose(data: Complexes) -> tuple[Reals, Complexes, list[float]]:
+def _decompose_each(data: Complexes) -> tuple[Reals, Complexes, list[float]]:
     """Of each covariance, rising; and how many independent snapshots each is worth."""
     problems, sensors, count = data.shape
     counts: list[float] = [count] * problems
