@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from rich.console import Console
@@ -25,6 +27,16 @@ def test_the_panel_puts_a_track_over_its_angle(view_deg, azimuth_deg, encoding):
     assert meters.index("CLIP") > meters.index("2:")
     assert footer.startswith("load 25%, latency 30 ms, drops 2 (1.5 s)")
     assert capture.get().isascii() == (encoding == "ascii")
+
+
+def test_a_track_names_its_place_only_where_the_numbers_differ():
+    monitor = Monitor(StreamInfo("card", "audio", 2, 16000))
+    first = Source(30, 0.3, -29, track=1, place=1, held=True, elevation_deg=16)
+    sources = (replace(first, apparent_speed_m_s=356), replace(first, track=3, place=2))
+    monitor.receive(Block(0, np.zeros((100, 2))), [Record(1.5, sources)])
+    panel = Panel("card", (0, 360), "utf-8").draw(monitor.news(), Status(0, 0, 0, 0), 80)
+    same, returned = (text.plain for text in panel.renderables[-4:-2])
+    assert len(same) <= 80 and "place" not in same and "place 2" in returned
 
 
 def test_the_summary_keeps_only_the_longest_tracks():

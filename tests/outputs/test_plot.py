@@ -116,6 +116,16 @@ def test_a_transmitter_is_described_briefly():
     assert max(map(len, source_lines([fields | {"place": 1, "heard_s": 0.2}]))) <= 100
 
 
+def test_time_without_a_rate_is_not_called_seconds():
+    row = {"azimuth_deg": 10, "std_deg": 1, "heard_s": 200.0}
+    result = contents(LINE, [record(1)], [])[0] | {"sources": [row], "tracks": []}
+    result["run"] = {"input": {"channels": 4}}
+    assert [line.split()[-1] for line in format_result(result).split("\n")[2:]] == [
+        "snapshots",
+        "200",
+    ]
+
+
 def test_elevations_are_drawn_on_a_map_that_follows_the_array():
     table = arraydoa.PlanarArray(positions_m=SQUARE)
     high = source(1, 200.0, elevation_deg=35.0, elevation_std_deg=2.0)

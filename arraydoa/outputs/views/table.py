@@ -28,7 +28,7 @@ _REMARKS = ("moving", "ambiguous")
 def format_result(result: Fields) -> str:
     """The dominant directions and the tracks, from the fields that --json prints."""
     lines = [f"{printable(result['file'])}: {describe_input(result)}", ""]
-    lines += source_lines(result["sources"])
+    lines += source_lines(result["sources"], timed="rate_hz" in result["run"]["input"])
     if not result["sources"] and not result["tracks"]:
         lines.append("  If there was one, check the geometry and the field of view.")
         if band_hz := result.get("band_hz"):
@@ -50,8 +50,11 @@ def describe_input(result: Fields) -> str:
     return f"{count} snapshot{'s' * (count != 1)}, {channels}"
 
 
-def source_lines(sources: Sequence[Fields]) -> list[str]:
-    """One row for each source, and a column for each field that any of them has."""
+def source_lines(sources: Sequence[Fields], *, timed: bool = True) -> list[str]:
+    """One row for each source, and a column for each field that any of them has.
+
+    Input that is not `timed` has no rate, so its time counts snapshots.
+    """
     if not sources:
         return ["  No dominant source."]
     angle_decimals = decimals_for(min(_size(source["std_deg"]) for source in sources))
@@ -60,6 +63,9 @@ def source_lines(sources: Sequence[Fields]) -> list[str]:
         for name, decimals in _SOURCE_COLUMNS.items()
         if any(name in source for source in sources)
     }
+    names = list(columns)
+    if not timed and "heard_s" in columns:
+        names[-1], columns["heard_s"] = "snapshots", 0
     has_places = any("place" in source for source in sources)
     rows = [
         [
@@ -68,7 +74,7 @@ def source_lines(sources: Sequence[Fields]) -> list[str]:
         ]
         for number, source in enumerate(sources, 1)
     ]
-    headings = _headings(["place" if has_places else "source", *columns])
+    headings = _headings(["place" if has_places else "source", *names])
     lines = _aligned([*headings, *rows])
     for index, source in enumerate(sources, len(headings)):
         lines[index] += "".join(f"  {remark}" for remark in _REMARKS if source.get(remark))

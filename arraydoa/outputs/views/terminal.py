@@ -63,7 +63,7 @@ def _poll(monitor: Monitor, ended: Callable[[], bool], show: Callable[[News], No
 def _describe(source: Source) -> str:
     remarks = ", held" * source.held + ", ambiguous" * source.ambiguous
     remarks += "".join(f", {detail.replace('°', '')}" for detail in details(source))
-    remarks += f", place {source.place}" if source.place else ""
+    remarks += f", place {source.place}" if source.place not in (None, source.track) else ""
     return f"track {source.track} at {source.azimuth_deg:5.1f} (std {source.std_deg:.1f}{remarks})"
 
 
