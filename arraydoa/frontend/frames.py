@@ -107,7 +107,8 @@ class Frames:
     def _transform(self, signals: Singles) -> Spectra:
         frames = cut_frames(signals, self.length)
         # With a norm, NumPy stays in single precision.
-        return np.fft.rfft(frames, norm="forward").reshape(-1, self.sensors, self.hop + 1)
+        spectra = np.fft.rfft(frames, norm="forward").astype(np.complex64, copy=False)
+        return spectra.reshape(-1, self.sensors, self.hop + 1)
 
     def _nulls_of(self, noise: Reals, gains: np.ndarray) -> Singles:
         signals = np.ascontiguousarray(noise.T / (np.abs(noise).max(initial=0) or 1), np.float32)

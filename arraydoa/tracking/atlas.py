@@ -47,6 +47,13 @@ class Atlas:
         self._places.append(place)
         return place
 
+    def merge(self, place: Place, reach: float) -> None:
+        """Join the place of a track that has proved to be a double to the nearest other."""
+        others = [each for each in self._places if each is not place]
+        if known := self._nearest(others, place.wave.tolist(), reach):
+            known.absorb(place)
+            self._places = others
+
     def seat_near(self, wave: Sequence[float], reach: float, taken: list[Place]) -> Place | None:
         """The nearest place of a source that has never moved."""
         seats = [
@@ -99,7 +106,7 @@ class Atlas:
             usual = fmean(each.lasting[0, 0] for each in self._places)
             covariance[0, 0] += max(usual - place.lasting[0, 0], 0) / 2
         return self._readout.source(
-            place.wave,
+            place.unbiased(place.wave),
             covariance,
             place.power,
             ambiguous=place.ambiguous,

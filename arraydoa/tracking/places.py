@@ -1,5 +1,7 @@
 """Places: all that the detections of one source add up to, over all its tracks."""
 
+import math
+
 import numpy as np
 
 from arraydoa.detections import Detection
@@ -10,7 +12,9 @@ _CHANCE_MARGIN = 1.5
 # A room that scatters the blocks beyond their own errors biases them by about this share of that.
 _BIAS_SHARE = 0.3
 # Echoes only ever shorten the cosines of a line or a plane, so that way the bias is larger.
-_INWARD_BIAS_SHARE = 1.8
+_INWARD_BIAS_SHARE = 2.1
+# A plane's cosines are lengthened by this share of the scatter, and by at most a tenth.
+_SURE_BIAS_SHARE, _MOST_STRETCH = 0.6, 0.1
 _NO_ERROR = np.zeros((4, 4))
 
 
@@ -30,7 +34,7 @@ class Place:
         self._waves, self._covariances = np.zeros(4), np.zeros((4, 4))
         self._pulls = np.zeros(() if first.pulls is None else first.pulls.shape)
         self._strays, self._precision, self._blocks = np.zeros((4, 4)), 1e-300, 0
-        self._dimensions = 3
+        self._dimensions, self._stretch = 3, np.ones(4)
         self._lasting, self._lasting_weight = _NO_ERROR, 0.0
 
     def add(self, detection: Detection, cosines: list[float], duration_s: float) -> None:
@@ -66,6 +70,10 @@ class Place:
         self._strays += other._strays
         self._precision += other._precision
         self._blocks += other._blocks
+
+    def unbiased(self, wave: Reals) -> Reals:
+        """A plane hears a source in a room too high. This takes back the part that is sure."""
+        return wave if self.lasting is _NO_ERROR or self._dimensions != 2 else wave * self._stretch
 
     def fade(self) -> None:
         """Keep of the past only a trace, which the next detection outweighs."""
@@ -105,6 +113,9 @@ class Place:
             if self._dimensions < 3:
                 outward = self.wave * (np.arange(4) < self._dimensions)
                 outward /= np.linalg.norm(outward) + 1e-9
+                length = math.hypot(*self.wave[:2]) + 1e-9
+                sure = _SURE_BIAS_SHARE * math.sqrt(outward @ scattered @ outward / self._precision)
+                self._stretch[:2] = 1 + min(sure / length, _MOST_STRETCH)
                 shares += (_INWARD_BIAS_SHARE - _BIAS_SHARE) * outward[:, None] * outward
             self._lasting = pulled + shares @ scattered @ shares / self._precision
             self._lasting_weight = self._weight

@@ -13,9 +13,11 @@ from arraydoa.records import Source
 from arraydoa.tracking.charts import Cone, Ring
 
 # A curvature is measurable from this many of its standard errors.
-_CURVED_STDS = 4.0
+_CURVED_STDS = 6.0
 # Beyond 20 apertures the sensors would have to be placed to a thousandth of one.
 _LEAST_CURVATURE = 0.05
+# Nor are microphones placed better than this.
+_LEAST_SAG_M = 0.002
 # A source this far outside the view is left out, however uncertain it is.
 _WIDEST_MARGIN_DEG = 5.0
 
@@ -24,6 +26,9 @@ class Readout:
     def __init__(self, array: SensorArray) -> None:
         self._array, self._geometry = array, array.geometry
         self._to_user = np.vstack([array.geometry.axes, np.zeros(3)])
+        self._least_curvature = _LEAST_CURVATURE
+        if array.unit == "m" and array.frequency_hz is None:
+            self._least_curvature = max(_LEAST_CURVATURE, 8 * _LEAST_SAG_M / array.aperture)
         # Only then do curvature and direction trade against each other.
         skew = np.sum(array.xyz**2, axis=1) @ array.xyz / array.sensors
         self._lopsided = bool(np.linalg.norm(skew) > 1e-4 * array.aperture**3)
@@ -32,7 +37,7 @@ class Readout:
         """None if it is out of view."""
         geometry, to_user = self._geometry, self._to_user
         curvature, variance = wave.item(3), covariance.item(15)
-        if curvature > _LEAST_CURVATURE and curvature**2 > _CURVED_STDS**2 * variance > 0:
+        if curvature > self._least_curvature and curvature**2 > _CURVED_STDS**2 * variance > 0:
             fields["distance_m"] = distance_m = self._array.aperture / curvature
             fields["distance_std_m"] = distance_m * math.sqrt(variance) / curvature
         elif self._lopsided and variance > 1e-12:

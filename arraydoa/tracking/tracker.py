@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from math import dist, isfinite, log, radians
+from math import dist, hypot, isfinite, log, radians
 
 from arraydoa.detections import Detection, Expectation, gap
 from arraydoa.errors import ArraydoaError
@@ -29,6 +29,7 @@ _RECENT_S = 1.0
 _LONGEST_BLEND_S = 8.0
 # In direction cosines, however coarse the array.
 _WIDEST_PLACE = 0.2
+_MOVED_STDS = 4.0
 
 
 class Tracker:
@@ -148,11 +149,17 @@ class Tracker:
         place.add(detection, track.direction[: self._dimensions], self._block_s)
         place.heard_at_s = track.heard_s
         track.sounded_s += self._block_s
-        if track.established and (
-            place.last
-            or gap(place.wave.tolist(), track.direction, self._dimensions) > self._reach(track)
-        ):
+        if track.established and (place.last or self._has_moved(track)):
             place.last = track.at_end(self._block_s * self._pace)
+
+    def _has_moved(self, track: Track) -> bool:
+        away = gap(track.place.wave.tolist(), track.direction, self._dimensions)
+        if away > self._reach(track):
+            return True
+        # Clean sound shows a shorter way too.
+        if away < track.reach / 4 or track.sounded_s < _RECENT_S or hypot(*track.speeds_deg_s) < 1:
+            return False
+        return away**2 > _MOVED_STDS**2 * (track.std**2 + track.place.lasting[:3, :3].trace())
 
     def _reach(self, track: Track) -> float:
         """How far from its place a source that has not moved may seem."""
@@ -168,6 +175,8 @@ class Tracker:
             silent = track.alive_s < time_s - self._longest_silence_s
             if not silent and track.evidence > 0 and track.doubled_s <= _RECENT_S:
                 kept.append(track)
+            elif doubled and not silent:
+                self._atlas.merge(track.place, self._reach(track))
             elif keep_hints and not track.established:
                 self._atlas.hint(track.place, self._reach(track))
         self._tracks = kept
@@ -188,9 +197,11 @@ class Tracker:
                 taken = [each.place for each in others]
                 seat = self._atlas.seat_near(mover.direction, self._reach(mover), taken)
                 mover.place = seat or mover.place
-        # A source that turns during a pause leaves its track to coast away.
+        # A silent track may have drifted from its place, or coasted on while its source turned.
         lost = [
-            each for each in others if each.place.last and time_s - each.heard_s > _RECENT_S / 2
+            each
+            for each in others
+            if each.heard_s < time_s - (_RECENT_S / 2 if each.place.last else 0)
         ]
         taken = [each.place for each in others if each not in lost]
         walk = radians(self._settings.speed_deg_s) * self._pace
@@ -220,7 +231,7 @@ class Tracker:
                 self._identities += 1
                 track.identity = self._identities
             source = self.readout.source(
-                wave,
+                place.unbiased(wave),
                 covariance + place.lasting,
                 latest.power,
                 track=track.identity,

@@ -28,7 +28,7 @@ _OVERLAP = 1.4
 _IMPURITY = 3.0
 # Lasting errors are these multiples of the lasting pulls of the bands, of the phases, of a tone's
 # levels, and of the levels where the phases cannot be checked.
-_PULL_FACTORS = (1.5, 2.0, 1.0, 7.0)
+_PULL_FACTORS = (1.5, 2.0, 1.0, 8.5)
 # Below this relative spread of its frequencies a sound is a tone. Its bands cannot show a room,
 # but the levels of the standing waves do.
 _TONE_SPREAD = 0.12

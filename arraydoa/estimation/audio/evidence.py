@@ -32,7 +32,7 @@ _HEARING_GAIN = 3.0
 _HEARING_SPILL = 0.3
 # One block gives at most its gain over the first, plus the second times the square of its purity:
 # only a source that outweighs the background is established at once. It loses at most the third.
-_SURE_GAIN, _MOST_PURE, _MOST_LOST = 200.0, 2.0, 0.05
+_SURE_GAIN, _MOST_PURE, _MOST_LOST = 120.0, 2.0, 0.05
 
 
 class Claim(NamedTuple):

@@ -5,10 +5,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraydoa.estimation.audio.kernels.ownership import MOST_CURVATURE, MOST_EXPONENT, SLACK
 from arraydoa.geometry.arrays import SensorArray
-from arraydoa.ndarrays import Complexes, Reals, Singles
+from arraydoa.ndarrays import Reals, Singles
 
 # The table of normalisers: its rows, the step of its directions by dimensions, and the trials.
 _ROWS = 24
@@ -97,7 +98,7 @@ class ArrayModel:
         white = rng.standard_normal((sensors, _TRIALS, 2), np.float32).view(np.complex64)[..., 0]
         gaps, leads = self.array.distances / self.array.aperture, self.anchors @ self.positions.T
 
-        def mean_likelihood(turns: Reals, noise: Complexes, slack: float) -> Reals:
+        def mean_likelihood(turns: Reals, noise: NDArray[Any], slack: float) -> Reals:
             steering = np.exp(-2j * np.pi * turns).astype(np.complex64) / np.float32(sensors)
             beams = steering @ (noise / np.abs(noise))
             odds = slack / (1 - (1 - slack) * np.minimum(beams.real**2 + beams.imag**2, 1))

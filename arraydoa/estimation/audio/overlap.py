@@ -140,7 +140,8 @@ def _grow(
             explains = fit.misfit < _LEFT_SHARE * shrinkage.min() * before.misfit
             if (copies := _echoes(model, fit, cycles, explains)) is None:
                 break
-            if explains or len(copies) > len(echoes):
+            sources = len(best.waves) - len(echoes) if best else 1
+            if explains or len(waves) - len(copies) == sources:
                 best, echoes = fit, copies
         if fit.misfit < _LEAST_SHARE:
             break
@@ -166,7 +167,7 @@ def _strongest(
 
 def _noise_left(model: ArrayModel, cycles: Singles, waves: Reals) -> Reals:
     """The shares that the waves would leave of white noise, and of diffuse noise."""
-    array, cycles = model.array, np.quantile(cycles, np.linspace(0.05, 0.95, 8))[:, None, None]
+    array, cycles = model.array, np.sort(cycles)[6::12, None, None]
     basis = np.linalg.qr(np.exp(2j * np.pi * cycles * model.leads(waves))).Q
     diffuse = np.sinc(2 * cycles * array.distances / array.aperture)
     taken = np.vdot(basis, diffuse @ basis).real / len(cycles)
@@ -190,7 +191,7 @@ def _echoes(model: ArrayModel, fit: _Fit, cycles: Singles, explains: bool) -> li
         if delay is None or (twins and explains):
             continue
         if abs(delay) < max(
-            1, 2 / (np.ptp(cycles) + 1e-9)
+            1, 2 / float(np.ptp(cycles) + 1e-9)
         ):  # only the first wave's own departure from the model
             return None
         copies.add(j)
@@ -217,7 +218,9 @@ def _refine(
     rates = (2j * np.pi * cycles)[:, None, None]
     ridge, longest = 1e-3 * np.eye(count), 1 / model.kappa(float(np.median(cycles)))
     for step in range(steps + 1):
-        tangents = geometry.tangents(waves[:, :3] @ geometry.axes) @ geometry.axes.T
+        tangents = (
+            geometry.tangents(geometry.complete(waves[:, :3] @ geometry.axes)) @ geometry.axes.T
+        )
         A = np.exp(rates * model.leads(waves)) / math.sqrt(sensors)
         adjoint = A.conj().swapaxes(1, 2)
         fitting = np.linalg.solve(adjoint @ A + ridge, adjoint)
@@ -230,13 +233,12 @@ def _refine(
         slopes = (slopes - A @ (fitting @ slopes)).reshape(cells * sensors, -1)
         normal = (slopes.conj().T @ slopes).real
         inverse = np.linalg.inv(normal + (1e-9 * normal.trace() + 1e-30) * np.eye(len(normal)))
-        if step == steps:
-            break
         moves = np.clip(inverse @ (slopes.conj().T @ residual.ravel()).real, -longest, longest)
         moved = waves[:, :3] + (moves.reshape(count, 1, -1) @ tangents)[:, 0]
-        waves = np.column_stack(
-            [geometry.complete(moved @ geometry.axes) @ geometry.axes.T, waves[:, 3]]
-        )
+        # The last step may leave the sphere, or a level source would average out as raised.
+        if step < steps:
+            moved = geometry.complete(moved @ geometry.axes) @ geometry.axes.T
+        waves = np.column_stack([moved, waves[:, 3]])
     misfit = float(np.vdot(residual, residual).real) / cells
     covariances, size = np.zeros((count, 4, 4)), geometry.unknowns
     for j in range(count):
