@@ -9,7 +9,7 @@ from reporting import ROOT, publish, table
 from speed import growth, ratios
 from threadpoolctl import threadpool_limits
 
-PARTS = ("solver", "snapshots", "audio_block", "whole_process")
+PARTS = ("solver", "snapshots", "stacks", "audio_block", "whole_process")
 
 
 @click.command(help=__doc__)
@@ -26,8 +26,8 @@ def main(only: tuple[str, ...], repeats: float, docs: bool, out: Path) -> None:
         rows = [row for part in only or PARTS for row in getattr(ratios, part)(repeats)]
         tables = {"ratios": table(ratios.HEADER, rows)}
         if not only:
-            tables["real-time"] = table(growth.REAL_TIME_HEADER, growth.real_time(repeats))
-            tables["tenfold"] = table(growth.TENFOLD_HEADER, growth.tenfold(repeats))
+            tables["sizes"] = table(growth.SIZE_HEADER, growth.sizes(repeats))
+            tables["lengths"] = table(growth.LENGTH_HEADER, growth.lengths(repeats))
             tables["compile"] = f"Compiling all kernels takes {ratios.compile_time_s():.0f} s."
     publish({}, tables, out, ROOT / "docs" / "speed.md" if docs else None)
 

@@ -10,7 +10,7 @@ from arraydoa.cells import Cells
 from arraydoa.frontend.bands import choose_bands
 from arraydoa.frontend.calibration import Aligner, Calibration
 from arraydoa.frontend.frames import Frames
-from arraydoa.frontend.kernels.cells import sample_by_power
+from arraydoa.frontend.kernels.cells import choose_cells, sample_by_power
 from arraydoa.frontend.outside import OutsideWatch
 from arraydoa.frontend.signals import Signals
 from arraydoa.geometry.arrays import SensorArray
@@ -89,10 +89,12 @@ class CellFrontend:
         measured = long if long.take(self._signals) else short
         self.outside.watch(long.spectra)
         weights = np.concatenate([short.weighed[0], long.weighed[0]], axis=None)
-        least = np.partition(weights, -most - 1)[-most - 1] if len(weights) > most else 0
-        # Ties, as in a frame with no past, must not leave the block empty.
-        (chosen,) = (weights >= max(least, 1e-12)).nonzero()
-        if not len(chosen):
+        least = 1e-12
+        if len(weights) > most:
+            weights.partition(-most - 1)
+            least = max(weights.item(-most - 1), least)
+        chosen = choose_cells(short.weighed[0], least), choose_cells(long.weighed[0], least)
+        if not (count := len(chosen[0]) + len(chosen[1])):
             return None
         self._blocks += 1
         self._levels.extend(long.weighed[1].sum(axis=1).tolist())
@@ -101,14 +103,12 @@ class CellFrontend:
         drawn = np.empty(_SAMPLED_CELLS[steady], np.int64)
         power = sample_by_power(measured.weighed, self._blocks * math.pi % 1, drawn)
         drawn = drawn if power else drawn[:0]
-        size, sensors = len(chosen) + len(drawn), short.sensors
+        size, sensors = count + len(drawn), short.sensors
         layers = np.empty((len(short.nulls) + 1, 2, sensors, size), np.float32)
         table = np.empty((sensors + 2, size), np.float32)
-        offset = short.weighed[0].size
-        split = chosen.searchsorted(offset)
-        short.gather(chosen[:split], self._cycles_per_hz, layers, table, 0)
-        long.gather(chosen[split:] - offset, self._cycles_per_hz, layers, table, split)
-        measured.gather(drawn, self._cycles_per_hz, layers, table, len(chosen))
-        table[-2, len(chosen) :] = 0
+        short.gather(chosen[0], self._cycles_per_hz, layers, table, 0)
+        long.gather(chosen[1], self._cycles_per_hz, layers, table, len(chosen[0]))
+        measured.gather(drawn, self._cycles_per_hz, layers, table, count)
+        table[-2, count:] = 0
         power *= measured.power_scale / self._signals.scale**2
         return Cells(layers, table[:-2], table[-2], table[-1], len(drawn), power, steady)

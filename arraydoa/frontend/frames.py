@@ -74,7 +74,7 @@ class Frames:
 
     def take(self, signals: Signals) -> int:
         """Weigh the frames that the signals complete, and count them."""
-        self.spectra = self._transform(signals.since(self.next_start))
+        self.spectra = self._transform(*signals.since(self.next_start))
         count = len(self.spectra)
         spliced = np.zeros(count, np.bool_)
         for position in signals.splices:
@@ -104,8 +104,8 @@ class Frames:
         sources = self.spectra, self._gains, self.nulls, self.weighed
         gather_cells(*sources, chosen, cycles_per_hz * self.bin_hz, layers, table, at)
 
-    def _transform(self, signals: Singles) -> Spectra:
-        frames = cut_frames(signals, self.length)
+    def _transform(self, signals: Singles, start: int, end: int) -> Spectra:
+        frames = cut_frames(signals, start, end, self.length)
         # With a norm, NumPy stays in single precision.
         spectra = np.fft.rfft(frames, norm="forward").astype(np.complex64, copy=False)
         return spectra.reshape(-1, self.sensors, self.hop + 1)
@@ -121,7 +121,7 @@ class Frames:
         covariances = np.zeros((bins, self.sensors, self.sensors), complex)
         piece = 64 * self.length
         for start in range(0, len(noise), piece):
-            raw = self._transform(signals[:, start : start + piece + self.hop])
+            raw = self._transform(signals, start, min(start + piece + self.hop, len(noise)))
             cells = 2 * raw[..., 1:bins] - raw[..., : bins - 1] - raw[..., 2 : bins + 1]
             cells = (cells * gains[:, 1:]).T
             covariances[1:] += cells @ cells.conj().swapaxes(1, 2)

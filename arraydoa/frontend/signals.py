@@ -50,7 +50,8 @@ class Signals:
     def append(self, samples: Reals, needed: int) -> None:
         """Take (frames, sensors). What lies before the position `needed` may be dropped."""
         if self.end + len(samples) > self._origin + self._buffer.shape[1]:
-            kept = self.since(needed - _LEAD)
+            buffer, start, end = self.since(needed - _LEAD)
+            kept = buffer[:, start:end]
             self._buffer = np.empty((self._sensors, kept.shape[1] + 4 * len(samples)), np.float32)
             self._buffer[:, : kept.shape[1]] = kept
             self._origin = needed - _LEAD
@@ -70,6 +71,6 @@ class Signals:
         ]
         self.end += len(samples)
 
-    def since(self, position: int) -> Singles:
-        """(sensors, samples), up to the end."""
-        return self._buffer[:, position - self._origin : self.end - self._origin]
+    def since(self, position: int) -> tuple[Singles, int, int]:
+        """A (sensors, columns) buffer, and the columns of that position and of the end."""
+        return self._buffer, position - self._origin, self.end - self._origin

@@ -26,6 +26,7 @@ class Readout:
     def __init__(self, array: SensorArray) -> None:
         self._array, self._geometry = array, array.geometry
         self._to_user = np.vstack([array.geometry.axes, np.zeros(3)])
+        self._turned = not np.array_equal(array.geometry.axes, np.eye(3))
         self._least_curvature = _LEAST_CURVATURE
         if array.unit == "m" and array.frequency_hz is None:
             self._least_curvature = max(_LEAST_CURVATURE, 8 * _LEAST_SAG_M / array.aperture)
@@ -43,10 +44,13 @@ class Readout:
         elif self._lopsided and variance > 1e-12:
             # The source is far, so undo what a fitted curvature did to its direction.
             wave = wave - covariance[3] * (curvature / variance)
-        direction = wave.dot(to_user)
+        if self._turned:
+            direction, spread = wave.dot(to_user), to_user.T.dot(covariance).dot(to_user)
+        else:
+            direction, spread = wave[:3], covariance[:3, :3]
         if geometry.dimensions == 3:
-            direction /= math.sqrt(direction.dot(direction))
-        angles = geometry.angles(direction, to_user.T.dot(covariance).dot(to_user))
+            direction = direction / math.sqrt(direction.dot(direction))
+        angles = geometry.angles(direction, spread)
         margin_deg = min(Z_95 * angles.std_deg, _WIDEST_MARGIN_DEG)
         if not (geometry.sees_all or geometry.sees(direction, margin_deg)):
             return None

@@ -1,38 +1,70 @@
-"""How the cost grows with the size of the array and of the problem."""
+"""How the cost of audio grows with the size of the array and with the length of a recording."""
 
+import multiprocessing
+import time
 from collections.abc import Iterator
-from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 import arraydoa
-from speed.timing import duration, medians, seconds
-from speed.work import snapshot_sets, talkers
+from speed.work import line, talkers
 
-REAL_TIME_HEADER = ("Microphones", "Rate", "Real-time factor", "Slowest 1 % of blocks")
-TENFOLD_HEADER = ("Sensors", "Grid points", "Snapshots", "Time", "Against the first")
-
-
-def real_time(repeats: float) -> Iterator[tuple[object, ...]]:
-    for sensors in (4, 8, 16, 32):
-        for rate_hz in (16000, 48000):
-            blocks = talkers(sensors, rate_hz, round(10 * repeats)).reshape(
-                -1, rate_hz // 10, sensors
-            )
-            pipeline = arraydoa.Pipeline(arraydoa.ULA(sensors, spacing_m=0.04), rate_hz=rate_hz)
-            times_s = [seconds(pipeline.push, block) for block in blocks][1:]
-            slowest = duration(float(np.quantile(times_s, 0.99)))
-            yield sensors, f"{rate_hz // 1000} kHz", f"{np.mean(times_s) / 0.1:.3f}", slowest
+SIZE_HEADER = ("Array", "Real-time factor", "Against the first", "Peak memory", "Found")
+LENGTH_HEADER = ("Minutes", "Time so far", "Peak memory", "Places")
+_ARRAYS = {
+    "line of 8": line(8),
+    "line of 80": line(80),
+    "ring of 64, 1 m across": {"sensors": 64, "radius_m": 0.5},
+}
 
 
-def tenfold(repeats: float) -> Iterator[tuple[object, ...]]:
+def sizes(repeats: float) -> Iterator[tuple[object, ...]]:
     first_s = None
-    for size in ((8, 300, 200), (80, 300, 200), (8, 3000, 200), (8, 300, 2000)):
-        sensors, grid_points, snapshots = size
-        array = arraydoa.ULA(sensors, spacing_wavelengths=0.5)
-        (time_s,) = medians(
-            snapshot_sets(sensors, snapshots, round(100 * repeats)),
-            partial(arraydoa.estimate, array=array, sources=2, grid_points=grid_points),
-        )
+    for name, array in _ARRAYS.items():
+        setup, samples = talkers(array, 16000, max(round(5 * repeats), 1))
+        ((time_s, peak_mb, found),) = _apart(setup, samples.astype(np.float32), [4])
         first_s = first_s or time_s
-        yield *size, duration(time_s), f"{time_s / first_s:.1f}"
+        factor = time_s / (4 * len(samples) / 16000)
+        angles = ", ".join(f"{source.azimuth_deg:.1f}°" for source in found)
+        yield name, f"{factor:.3f}", f"{time_s / first_s:.1f}", f"{peak_mb:.0f} MB", angles
+
+
+def lengths(repeats: float) -> Iterator[tuple[object, ...]]:
+    """The bundled meeting, over and over."""
+    scene = arraydoa.load_scene("meeting")
+    samples = arraydoa.SimulatedStream(scene).read()
+    rounds = [max(round(each * repeats), 1) for each in (15, 150)]
+    for count, (time_s, peak_mb, found) in zip(
+        rounds, _apart(scene.setup, samples, rounds), strict=True
+    ):
+        minutes = count * len(samples) / 16000 / 60
+        yield f"{minutes:.0f}", f"{time_s:.1f} s", f"{peak_mb:.0f} MB", len(found)
+
+
+def _apart(setup: arraydoa.Setup, samples: NDArray[Any], rounds: list[int]) -> list[Any]:
+    """In a process of its own, whose peak memory is then that of the analysis."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_repeat, (setup, samples, rounds))
+
+
+def _repeat(setup: arraydoa.Setup, samples: NDArray[Any], rounds: list[int]) -> list[Any]:
+    pipeline, results = arraydoa.Pipeline(setup, rate_hz=16000), []
+    with threadpool_limits(1):
+        start_s = time.process_time()
+        for done in range(1, rounds[-1] + 1):
+            for block in samples.reshape(-1, 1600, samples.shape[1]):
+                pipeline.push(block)
+            if done in rounds:
+                time_s = time.process_time() - start_s
+                results.append((time_s, _peak_mb(), pipeline.summary().sources))
+    return results
+
+
+def _peak_mb() -> float:
+    """Linux only. `getrusage` would include the peak of the parent."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -16,7 +17,7 @@ from reproduction.scenes import doa_problem, gaussian_problem
 
 import arraydoa
 from speed.timing import duration, medians, seconds
-from speed.work import root_music, snapshot_sets, talkers
+from speed.work import line, root_music, snapshot_sets, talkers
 
 HEADER = ("Work", "Time", "Beside", "Its time", "Ratio")
 Row = tuple[str, str, str, str, str]
@@ -68,34 +69,51 @@ def snapshots(repeats: float) -> Iterator[Row]:
     yield _row("`estimate`, m = 8", ours, "doa-py l1-SVD, 1° grid", theirs)
 
 
+def stacks(repeats: float) -> Iterator[Row]:
+    array, count = arraydoa.ULA(8, spacing_wavelengths=0.5), 500
+    ours, theirs = medians(
+        [np.array(snapshot_sets(8, 100, count))] * round(10 * repeats),
+        partial(arraydoa.estimate_many, array=array, sources=2),
+        lambda stack: [root_music(data) for data in stack],
+    )
+    work = "`estimate_many`, m = 8, for each problem"
+    yield _row(work, ours / count, "NumPy root-MUSIC", theirs / count)
+
+
 def audio_block(repeats: float) -> Iterator[Row]:
+    cube = {"positions_m": (0.1 * np.indices((2, 2, 2)).reshape(3, -1).T).tolist()}
+    yield _audio_row("a line of 8", line(8), 20 * repeats, azimuth=np.radians(np.arange(181)))
+    yield _audio_row("a circle of 6", {"sensors": 6, "radius_m": 0.0463}, 20 * repeats, n_grid=360)
+    # So many points are 2 degrees apart, which leaves errors of about 0.8.
+    yield _audio_row("a cube of 8", cube, 2 * repeats, dim=3, n_grid=10_000)
+
+
+def _audio_row(name: str, array: dict[str, Any], duration_s: float, **grid: Any) -> Row:
     import pyroomacoustics as pra
 
     rate_hz, length = 16000, 256
-    array = arraydoa.ULA(8, spacing_m=0.04)
-    pipeline = arraydoa.Pipeline(array, rate_hz=rate_hz)
-    window, grid = pra.hann(length), np.radians(np.arange(181))
+    setup, samples = talkers(array, rate_hz, max(round(duration_s), 1))
+    pipeline, window = arraydoa.Pipeline(setup, rate_hz=rate_hz), pra.hann(length)
 
     def locate(finder: pra.doa.DOA, block: NDArray[np.floating]) -> None:
         spectra = pra.transform.stft.analysis(block, length, length // 2, window)
         finder.locate_sources(spectra.T, freq_range=pipeline.band_hz)
 
     names = ("SRP", "NormMUSIC")
-    positions = np.array(array.positions).T
+    positions = setup.array.xyz.T[: grid.get("dim", 2)]
     finders = [
-        pra.doa.algorithms[name](positions, rate_hz, length, num_src=2, azimuth=grid)
-        for name in names
+        pra.doa.algorithms[each](positions, rate_hz, length, num_src=2, **grid) for each in names
     ]
-    blocks = talkers(8, rate_hz, round(20 * repeats)).reshape(-1, rate_hz // 10, 8)
+    blocks = samples.reshape(-1, rate_hz // 10, setup.array.sensors)
     ours, *theirs = medians(blocks, pipeline.push, *(partial(locate, each) for each in finders))
     peer = f"pyroomacoustics {names[np.argmin(theirs)]}"
-    yield _row("0.1 s of 8 microphones, samples to tracks", ours, peer, min(theirs))
+    return _row(f"0.1 s on {name}, samples to tracks", ours, peer, min(theirs))
 
 
 def whole_process(repeats: float) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         clip, setup = Path(folder, "clip.wav"), Path(folder, "array.yaml")
-        soundfile.write(clip, talkers(8, 16000, 3), 16000)
+        soundfile.write(clip, talkers(line(8), 16000, 3)[1], 16000)
         setup.write_text("array: {sensors: 8, spacing_m: 0.04}")
         ours, theirs = medians(
             range(round(10 * repeats)),

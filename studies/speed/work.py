@@ -1,5 +1,7 @@
 """The inputs that are timed, and the plain root-MUSIC that they are timed against."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,8 +29,14 @@ def root_music(snapshots: NDArray[np.complex128], sources: int = 2) -> NDArray[n
     return np.degrees(np.arccos(np.angle(nearest) / np.pi))
 
 
-def talkers(sensors: int, rate_hz: int, duration_s: float) -> NDArray[np.floating]:
-    """Two simulated talkers at 20 dB, on a line with 4 cm spacing."""
+def line(sensors: int) -> dict[str, Any]:
+    return {"sensors": sensors, "spacing_m": 0.04}
+
+
+def talkers(
+    array: dict[str, Any], rate_hz: int, duration_s: float
+) -> tuple[arraydoa.Setup, NDArray[np.floating]]:
+    """Two simulated talkers at 20 dB, for the `array` section of a set-up."""
     scene = {
         "duration_s": duration_s,
         "rate_hz": rate_hz,
@@ -38,6 +46,5 @@ def talkers(sensors: int, rate_hz: int, duration_s: float) -> NDArray[np.floatin
             for azimuth_deg, pitch_hz in ((55, 115), (110, 205))
         ],
     }
-    array = {"sensors": sensors, "spacing_m": 0.04}
-    stream = arraydoa.SimulatedStream(arraydoa.load_scene({"array": array, "scene": scene}))
-    return np.vstack([block.samples for block in stream.blocks()])
+    loaded = arraydoa.load_scene({"array": array, "scene": scene})
+    return loaded.setup, arraydoa.SimulatedStream(loaded).read()

@@ -54,8 +54,7 @@ def test_a_source_that_leads_only_in_the_low_bands_is_counted(array):
     rumble = {"azimuth_deg": 55, "band_hz": [300, 1800]}
     whole, tracks = heard(hiss, rumble, array=array, noise={"white_db": -40})
     assert whole == pytest.approx([55, 125], abs=3)
-    if array is not SMALL_LINE:  # there one block is too little evidence, as docs/limits.md says
-        assert tracks == pytest.approx([55, 125], abs=3)
+    assert tracks == pytest.approx([55, 125], abs=3)
 
 
 def test_two_loudspeakers_far_apart_with_one_signal_are_two():
@@ -64,7 +63,6 @@ def test_two_loudspeakers_far_apart_with_one_signal_are_two():
         assert azimuths_deg == pytest.approx([60, 115], abs=1)
 
 
-@pytest.mark.filterwarnings("ignore:.*channel")  # the wiring check assumes one source
 @pytest.mark.parametrize("turn_deg", range(0, 90, 15))
 def test_two_sources_on_a_square_are_not_taken_for_a_steep_one(turn_deg):
     high = {"azimuth_deg": 124 + turn_deg, "band_hz": [3200, 7000]}

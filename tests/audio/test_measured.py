@@ -18,6 +18,20 @@ LIMITS_DEG = {
     "radar86": 0.2,
     "ultrasound32": 0.7,
 }
+BLIND_LIMITS_DEG = {
+    "room_ula8": 1.3,
+    "room_ula8_two_talkers": 2.0,
+    "harder/pair_speech": 5.2,
+    "harder/tilted5_pink": 2.5,
+    "harder/tilted5_talkers": 3,
+    "harder/respeaker4_talkers": 2.5,
+    "harder/octa7_talkers": 2,
+    "harder/em32": 1.5,
+    "harder/near32_speech": 3,
+    "harder/infrasound_brp4": 2.5,
+    "harder/seismic_grf13": 2.5,
+    "harder/seismic_yka18": 2.5,
+}
 
 
 def cases(folder):
@@ -35,6 +49,18 @@ def test_mean_error_with_the_count_given(shared, name):
         pairings = itertools.permutations(source.azimuth_deg for source in found)
         errors_deg.append(min(np.abs(np.subtract(order, truth_deg)).mean() for order in pairings))
     assert np.mean(errors_deg) <= LIMITS_DEG[name]
+
+
+@pytest.mark.filterwarnings("ignore::arraydoa.ArraydoaWarning")
+@pytest.mark.parametrize("name", BLIND_LIMITS_DEG)
+def test_mean_error_and_count_without_being_told(shared, name):
+    folder, errors_deg, right = shared / "measured" / name, [], []
+    for path, truth_deg in cases(folder):
+        found = [source.azimuth_deg for source in analyze(path, folder / "array.yaml").sources]
+        gaps_deg = np.abs((np.subtract.outer(truth_deg, found) + 180) % 360 - 180)
+        errors_deg.append(gaps_deg.min(axis=1, initial=30).mean())
+        right.append(len(found) == len(truth_deg))
+    assert np.mean(errors_deg) <= BLIND_LIMITS_DEG[name] and np.mean(right) >= 0.8
 
 
 def test_the_count_is_right_on_most_audio(shared):

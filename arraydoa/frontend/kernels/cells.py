@@ -47,14 +47,16 @@ def take_samples(
 
 
 @kernel
-def cut_frames(signals: Singles, length: int) -> Singles:
-    """(sensors, samples) to half-overlapping frames, as (frames times sensors, length)."""
+def cut_frames(signals: Singles, start: int, end: int, length: int) -> Singles:
+    """Those columns of (sensors, samples) to half-overlapping (frames times sensors, length)."""
     sensors, hop = len(signals), length // 2
-    frames = np.empty((max(signals.shape[1] // hop - 1, 0) * sensors, length), np.float32)
-    for i in range(len(frames)):
-        row = signals[i % sensors, i // sensors * hop :]
-        for t in range(length):
-            frames[i, t] = row[t]
+    count = max((end - start) // hop - 1, 0)
+    frames = np.empty((count * sensors, length), np.float32)
+    for frame in range(count):
+        for s in range(sensors):
+            source, target = signals[s, start + frame * hop :], frames[frame * sensors + s]
+            for t in range(length):
+                target[t] = source[t]
     return frames
 
 
@@ -141,7 +143,7 @@ def weigh_cells(
             onset = power / (power + knee * before)
             weight = onset_weight * onset * onset * onset
             if tone_weight > 0:
-                around = 0.0
+                around = np.float32(0)
                 for step in range(3, 6):
                     around += powers[max(k - step, 1)] + powers[min(k + step, bins - 1)]
                 tone = troughs[k] / (peaks[k] + knee * around / 6)
@@ -243,3 +245,15 @@ def count_outside(spectra: Spectra, band: Reals, ratio: float, means: Reals, cou
             side = 0 if best < band[0] else 2
             counts[0, side] += 1
             counts[1, side] += best
+
+
+@kernel
+def choose_cells(weights: Singles, least: float) -> Indices:
+    """The flat indices of (frames, bins) whose weight is at least that."""
+    chosen, count = np.empty(weights.size, np.int64), 0
+    for t in range(len(weights)):
+        for k in range(weights.shape[1]):
+            if weights[t, k] >= least:
+                chosen[count] = t * weights.shape[1] + k
+                count += 1
+    return chosen[:count]
