@@ -13,7 +13,7 @@ class OutsideWatch:
     """Counts the long frames of the first sensor in which something stands out, by where."""
 
     def __init__(self, limits_hz: tuple[float, float], bin_hz: float) -> None:
-        self._limits_hz, self._bin_hz = limits_hz, bin_hz
+        self._bin_hz = bin_hz
         self._band = np.array(limits_hz) / bin_hz
         self._means = np.empty(0)
         # Columns are below, within and above. The first row counts frames; the second sums their

@@ -64,7 +64,7 @@ class Pipeline:
         self._pending: list[NDArray[Any]] = []
         self._position = self._block_start = self._frames_seen = 0
         self._epoch_s: float | None = None
-        _load_kernels()
+        _load_kernels(kind)
 
     @classmethod
     def for_stream(cls, setup: Setup, info: StreamInfo) -> Self:
@@ -209,10 +209,12 @@ def _block_frames(setup: Setup, kind: Kind, rate_hz: float | None) -> int:
 
 
 @cache
-def _load_kernels() -> None:
-    """Run every kernel once, on two made-up sources."""
+def _load_kernels(kind: Kind) -> None:
+    """Run every kernel for that kind of input once, on made-up sources."""
     array = ULA(4, spacing_m=0.04, frequency_hz=4000)
-    estimate(array.steering([60, 120], array.carrier_wavenumber) @ [1, 0.5], array, 2)
+    if kind == "snapshots":
+        estimate(array.steering([60, 120]) @ [1, 0.5], array, 2)
+        return
     audio = AudioAnalyser(Setup(array), 16000)
     audio.add(np.sin(np.arange(1024.0))[:, None].repeat(4, axis=1))
     audio.end_block([], 0.1, last=True)

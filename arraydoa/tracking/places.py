@@ -12,7 +12,8 @@ _CHANCE_MARGIN = 1.5
 # A room that scatters the blocks beyond their own errors biases them by about this share of that.
 _BIAS_SHARE = 0.3
 # Echoes only ever shorten the cosines of a line or a plane, so that way the bias is larger.
-_INWARD_BIAS_SHARE = 2.1
+# A plane's share is what is left after `unbiased`.
+_INWARD_BIAS_SHARES = {1: 2.1, 2: 1.2}
 # A plane's cosines are lengthened by this share of the scatter, and by at most a tenth.
 _SURE_BIAS_SHARE, _MOST_STRETCH = 0.6, 0.1
 _NO_ERROR = np.zeros((4, 4))
@@ -116,7 +117,8 @@ class Place:
                 length = math.hypot(*self.wave[:2]) + 1e-9
                 sure = _SURE_BIAS_SHARE * math.sqrt(outward @ scattered @ outward / self._precision)
                 self._stretch[:2] = 1 + min(sure / length, _MOST_STRETCH)
-                shares += (_INWARD_BIAS_SHARE - _BIAS_SHARE) * outward[:, None] * outward
+                excess = _INWARD_BIAS_SHARES[self._dimensions] - _BIAS_SHARE
+                shares += excess * outward[:, None] * outward
             self._lasting = pulled + shares @ scattered @ shares / self._precision
             self._lasting_weight = self._weight
         return self._lasting

@@ -1,34 +1,28 @@
-"""Joins each block's detections into tracks: assignment, birth, hold and death."""
+"""Joins each block's detections into tracks: birth, hold and death."""
 
 from collections.abc import Sequence
-from itertools import combinations
-from math import dist, hypot, isfinite, log, radians
+from math import dist, hypot, radians
 
 from arraydoa.detections import Detection, Expectation, gap
 from arraydoa.errors import ArraydoaError
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.records import Source
-from arraydoa.tracking.assignment import assign
+from arraydoa.tracking.association import Associator
 from arraydoa.tracking.atlas import Atlas
-from arraydoa.tracking.blending import SAME_SPEED_DEG_S, find_blend
+from arraydoa.tracking.blending import SAME_SPEED_DEG_S
 from arraydoa.tracking.readout import Readout
 from arraydoa.tracking.settings import TrackingSettings
 from arraydoa.tracking.track import Track
 
-# Per block, and per degree of each coordinate: about one stray or new detection in five blocks.
-_STRAY_DENSITIES = {1: 1e-3, 2: 2e-5}
 # What a candidate loses in a block that says nothing of it.
 _MISS_EVIDENCE = 0.12
 # Nothing is known of motion over longer blocks, such as those of snapshots without a rate.
 # Each is taken for a step in which a source moves a few degrees.
 _LONGEST_TIMED_BLOCK_S = 2.0
 _UNTIMED_STEP_S = 0.2
-# Two tracks are one source if they stay together, never heard apart, for this long. A source
-# heard this recently may still be sounding, hidden in its neighbour's detection.
+# Two tracks are one source if they stay together, never heard apart, for this long. It is
+# also the least time in which a slow walk shows, at this many standard errors.
 _RECENT_S = 1.0
-_LONGEST_BLEND_S = 8.0
-# In direction cosines, however coarse the array.
-_WIDEST_PLACE = 0.2
 _MOVED_STDS = 4.0
 
 
@@ -46,10 +40,10 @@ class Tracker:
         self.readout = Readout(array)
         self._settings, self._block_s, self._resolution = settings, block_s, resolution
         self._dimensions = array.geometry.dimensions
-        self._stray_density = _STRAY_DENSITIES[array.geometry.unknowns]
         self._pace = 1.0 if block_s <= _LONGEST_TIMED_BLOCK_S else _UNTIMED_STEP_S / block_s
         # A pause spoils the block at either end of it too.
         self._longest_silence_s = settings.hold_s + 1.5 * block_s
+        self._associator = Associator(self._dimensions, resolution, self._pace)
         self._atlas = Atlas(self.readout, self._dimensions)
         self._tracks: list[Track] = []
         self._identities = 0
@@ -61,6 +55,7 @@ class Tracker:
         if not elapsed_s > 0:
             raise ArraydoaError(f"time must advance, but {time_s} s follows {self._time_s} s")
         self._time_s, self._step_s = float(time_s), elapsed_s * self._pace
+        self._duration_s = min(self._block_s, elapsed_s, time_s)
         oldest_s = time_s - self._block_s - self._longest_silence_s  # input may have been dropped
         self._tracks = [track for track in self._tracks if track.alive_s >= oldest_s]
         self._tracks.sort(key=lambda track: not track.established)
@@ -74,7 +69,7 @@ class Tracker:
         No track is born while `most` are heard.
         """
         time_s = self._time_s or 0.0
-        answers, unclaimed = self._associate(time_s, detections)
+        answers, unclaimed = self._associator.associate(self._tracks, detections, time_s)
         for detection in unclaimed:
             self._tracks.append(Track(time_s, detection, self._dimensions, self._settings))
             answers[self._tracks[-1]] = detection
@@ -97,58 +92,11 @@ class Tracker:
     def restart_summary(self) -> None:
         self._atlas.restart([track.place for track in self._tracks if track.established])
 
-    def _associate(
-        self, time_s: float, detections: Sequence[Detection]
-    ) -> tuple[dict[Track, Detection], list[Detection]]:
-        """Let each track hear its detection. Also gives those that are no track's."""
-        tracks = self._tracks
-        answers = {
-            tracks[each.expectation]: each for each in detections if each.expectation is not None
-        }
-        free = [each for each in detections if each.expectation is None and isfinite(each.wave[0])]
-        blurs: dict[Track, float] = {}
-        recent = [
-            track
-            for track in tracks
-            if track.established
-            and (time_s - track.alive_s) * self._pace <= _RECENT_S
-            and (time_s - track.heard_s) * self._pace <= _LONGEST_BLEND_S
-        ]
-        for pair in combinations(recent, 2):
-            heard = [answers[t] for t in pair if t in answers and answers[t].heard]
-            heard += [each for each in free if each.pulls is None]
-            blend = find_blend(*pair, heard, self._dimensions, self._resolution)
-            if blend and not blurs.keys() & pair:
-                answers.pop(blend.farther, None)
-                answers[blend.nearer] = blend.detection
-                free = [each for each in free if each is not blend.detection]
-                blurs |= dict.fromkeys(pair, blend.blur_deg)
-                if blend.both_sound:
-                    blend.farther.alive_s = time_s
-        # Established tracks choose first, so that an outlier cannot grow into a rival.
-        for established in (True, False) if free else ():
-            open_tracks = [
-                t
-                for t in tracks
-                if t.established == established and t not in answers and t not in blurs
-            ]
-            pairs = assign([self._gains(track, free) for track in open_tracks])
-            answers |= {open_tracks[row]: free[column] for row, column in pairs.items()}
-            free = [each for column, each in enumerate(free) if column not in pairs.values()]
-        for track, answer in answers.items():
-            if answer.heard:
-                track.hear(time_s, answer, blurs.get(track, 0.0))
-        return answers, free
-
-    def _gains(self, track: Track, detections: list[Detection]) -> dict[int, float]:
-        odds = (track.density(detection) / self._stray_density for detection in detections)
-        return {column: log(each) for column, each in enumerate(odds) if each > 1}
-
     def _account(self, track: Track, detection: Detection) -> None:
         place = track.place
-        place.add(detection, track.direction[: self._dimensions], self._block_s)
+        place.add(detection, track.direction[: self._dimensions], self._duration_s)
         place.heard_at_s = track.heard_s
-        track.sounded_s += self._block_s
+        track.sounded_s += self._duration_s
         if track.established and (place.last or self._has_moved(track)):
             place.last = track.at_end(self._block_s * self._pace)
 
@@ -163,7 +111,7 @@ class Tracker:
 
     def _reach(self, track: Track) -> float:
         """How far from its place a source that has not moved may seem."""
-        return max(min(self._resolution / 2, _WIDEST_PLACE), track.reach) + 2 * track.std
+        return max(self._resolution / 2, track.reach) + 2 * track.std
 
     def _end_tracks(self, time_s: float, *, keep_hints: bool) -> None:
         kept: list[Track] = []

@@ -281,3 +281,23 @@ def test_a_seismic_wave_has_its_apparent_speed_even_in_a_short_window(seconds):
     (row,) = found(0.1 * samples, array, 20, band_hz=(0.5, 3)).sources
     assert row.azimuth_deg == pytest.approx(np.degrees(1), abs=2)
     assert row.apparent_speed_m_s == pytest.approx(15000, rel=0.05)
+
+
+@pytest.mark.parametrize("block_s", [0.01, 0.5, 3])
+def test_two_talkers_are_found_at_any_block_length(block_s):
+    stream = simulated({"azimuth_deg": 50}, {"azimuth_deg": 120}, duration_s=3)
+    result = found(stream.read(), stream.scene.setup, block_s=block_s)
+    assert azimuths(result) == pytest.approx([50, 120], abs=1)
+
+
+def test_a_short_last_block_counts_for_its_own_length():
+    (row,) = found(audio(np.random.default_rng(15), LINE, [60], seconds=0.53), LINE).sources
+    assert row.heard_s == pytest.approx(0.53)
+
+
+def test_a_walker_who_turns_in_a_pause_keeps_the_place():
+    path = [[0, 40], [3, 100], [6, 40]]
+    (row,) = played(
+        {"path": path, "active_s": [[0, 2.7], [3.7, 6]]}, array=CIRCLE, duration_s=6
+    ).sources
+    assert row.moving and row.azimuth_deg == pytest.approx(40, abs=8)

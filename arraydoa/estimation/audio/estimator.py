@@ -36,6 +36,7 @@ _TONE_SPREAD = 0.12
 _AMBIGUOUS_EVIDENCE = 0.45
 # The joint fit is slow, so it rests for up to this many blocks while it finds nothing.
 _LONGEST_REST = 10
+_USUAL_CELLS = 200
 
 
 class CellEstimator:
@@ -78,9 +79,12 @@ class CellEstimator:
         for wave, (gain, share, *_), key in zip(found.waves.tolist(), rows, keys, strict=True):
             earlier = expected[key].gain if key is not None and expected[key].established else 0.0
             claims.append(Claim(wave, gain, earlier, key is None, share / (share + background)))
+        # A long block averages out the luck of a short one, and may be the only one.
+        length = math.sqrt(max((len(cells.weights) - cells.sampled) / _USUAL_CELLS, 1))
         detections = []
         for j, (gain, _, power_share, information, cycles, spread) in enumerate(rows):
             evidence, heard = weigh_claim(model, claims, j, overlaps[j], settings.sensitivity_db)
+            evidence *= length
             # With a count to fill, even a poor candidate is worth remembering.
             if keys[j] is None and evidence <= 0 and not settings.sources:
                 continue

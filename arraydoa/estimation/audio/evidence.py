@@ -11,13 +11,12 @@ from typing import NamedTuple
 from arraydoa.detections import gap
 from arraydoa.estimation.audio.model import ArrayModel
 
-# What fitting a share and a direction gains from noise, in nats; a new wave is also searched for.
-_FITTING_GAIN = 1.5
+# What searching for a new wave gains from noise, in nats.
 _SEARCHING_GAIN = 4.0
 # What the noise's departure from its model gains, for each cell. Reverberation gathers overhead
 # of a plane, which adds the second figure there.
 _NOISE_GAIN = 0.04
-_ESTABLISHING_GAINERHEAD_GAIN = 0.1
+_OVERHEAD_GAIN = 0.1
 # The share of a source's gain that may spill anywhere; right beside it; and where a plane or a
 # line hears the echoes of floor and ceiling, which keep their azimuth and shorten its cosines.
 _SPILL = 0.25
@@ -36,7 +35,11 @@ _SURE_GAIN, _MOST_PURE, _MOST_LOST = 120.0, 2.0, 0.05
 
 
 class Claim(NamedTuple):
-    """A wave, its gain in this block, and the fading peak of its gains before."""
+    """
+    Attributes:
+        gain: In this block; `earlier_gain` is the fading peak of those before.
+        purity: The wave's share of the cells, against its own and the background's together.
+    """
 
     wave: Sequence[float]
     gain: float
@@ -63,29 +66,25 @@ def weigh_claim(
     for other, overlap in zip(claims, overlaps, strict=False):
         if other is claim:
             continue
-        beside = _SPILL_BESIDE / (1 + (gap(wave, other.wave, dimensions) / width) ** 4)
-        inward = _SPILL_INWARD[dimensions] / (
-            1 + (_off_ray(other.wave, wave, dimensions) / width) ** 4
-        )
-        echo = max(
-            echo,
-            (beside + inward)
-            * max(other.gain, other.earlier_gain)
-            * min(
-                (max(overlap, 0) + _ESTABLISHING_GAIN) / (max(other.gain, 0) + _ESTABLISHING_GAIN),
-                1,
-            ),
-        )
+        beside = _within(gap(wave, other.wave, dimensions), width)
+        inward = _within(_off_ray(other.wave, wave, dimensions), width)
+        share = _SPILL_BESIDE * beside + _SPILL_INWARD[dimensions] * inward
+        # The part of the other's gain in these octaves; all of it, while it is nearly silent.
+        part = (max(overlap, 0) + _ESTABLISHING_GAIN) / (max(other.gain, 0) + _ESTABLISHING_GAIN)
+        echo = max(echo, share * min(part, 1) * max(other.gain, other.earlier_gain))
         rival = max(rival, overlap)
     overhead = max(1 - wave[0] ** 2 - wave[1] ** 2, 0.0) if dimensions == 2 else 0.0
     gain = claim.gain * 10 ** (sensitivity_db / 20)
-    gain -= cells * (_NOISE_GAIN + _ESTABLISHING_GAINERHEAD_GAIN * overhead)
+    gain -= cells * (_NOISE_GAIN + _OVERHEAD_GAIN * overhead)
     spill = _SPILL * rival + echo
-    surplus = gain - spill - (_SEARCHING_GAIN if claim.is_new else _FITTING_GAIN)
+    surplus = gain - spill - _SEARCHING_GAIN * claim.is_new
     evidence = surplus / (_ESTABLISHING_GAIN + _ESTABLISHING_SHARE * rival)
-    return min(
-        max(evidence, -_MOST_LOST), claim.gain / _SURE_GAIN + _MOST_PURE * claim.purity**2
-    ), gain - _HEARING_SPILL * spill > _HEARING_GAIN
+    most = claim.gain / _SURE_GAIN + _MOST_PURE * claim.purity**2
+    return min(max(evidence, -_MOST_LOST), most), gain - _HEARING_SPILL * spill > _HEARING_GAIN
+
+
+def _within(distance: float, width: float) -> float:
+    return 1 / (1 + (distance / width) ** 4)
 
 
 def _off_ray(source: Sequence[float], wave: Sequence[float], dimensions: int) -> float:

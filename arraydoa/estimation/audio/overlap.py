@@ -14,6 +14,7 @@ import numpy as np
 
 from arraydoa.cells import Cells
 from arraydoa.detections import Detection, Expectation, gap
+from arraydoa.estimation.audio.kernels.ownership import LONGEST_COSINES
 from arraydoa.estimation.audio.model import ArrayModel
 from arraydoa.estimation.audio.search import sparse_peaks
 from arraydoa.estimation.settings import EstimatorSettings
@@ -179,6 +180,8 @@ def _echoes(model: ArrayModel, fit: _Fit, cycles: Singles, explains: bool) -> li
     shares, waves = np.median(np.abs(fit.amplitudes) ** 2, axis=0), fit.waves.tolist()
     if np.mean(np.abs(fit.amplitudes) ** 2, axis=0).min() < _LEAST_SHARE or shares.max() > 2:
         return None
+    if np.linalg.norm(fit.waves[:, : model.dimensions], axis=1).max() > LONGEST_COSINES:
+        return None
     copies = set()
     for i, j in combinations(np.argsort(-shares).tolist(), 2):
         apart = gap(waves[i], waves[j], model.dimensions)
@@ -216,8 +219,8 @@ def _refine(
     """Gauss-Newton steps on the directions, with each cell's amplitudes projected out."""
     geometry, (cells, sensors), count = model.geometry, vectors.shape, len(waves)
     rates = (2j * np.pi * cycles)[:, None, None]
-    ridge, longest = 1e-3 * np.eye(count), 1 / model.kappa(float(np.median(cycles)))
-    for step in range(steps + 1):
+    ridge, longest = 1e-6 * np.eye(count), 1 / model.kappa(float(np.median(cycles)))
+    for _ in range(steps + 1):
         tangents = (
             geometry.tangents(geometry.complete(waves[:, :3] @ geometry.axes)) @ geometry.axes.T
         )
@@ -235,9 +238,9 @@ def _refine(
         inverse = np.linalg.inv(normal + (1e-9 * normal.trace() + 1e-30) * np.eye(len(normal)))
         moves = np.clip(inverse @ (slopes.conj().T @ residual.ravel()).real, -longest, longest)
         moved = waves[:, :3] + (moves.reshape(count, 1, -1) @ tangents)[:, 0]
-        # The last step may leave the sphere, or a level source would average out as raised.
-        if step < steps:
-            moved = geometry.complete(moved @ geometry.axes) @ geometry.axes.T
+        # Cosines may pass 1, or a level source would slide along the rim and seem raised.
+        if model.dimensions == 3:
+            moved /= np.linalg.norm(moved, axis=1, keepdims=True)
         waves = np.column_stack([moved, waves[:, 3]])
     misfit = float(np.vdot(residual, residual).real) / cells
     covariances, size = np.zeros((count, 4, 4)), geometry.unknowns

@@ -17,7 +17,8 @@ from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.ndarrays import Reals, Singles
 
 _ITERATIONS = 3
-_PROPOSALS = 2
+# Longer blocks hold more sources, and get more.
+_PROPOSALS, _CELLS_PER_PROPOSAL = 2, 400
 # In resolutions: how far a known source may seem to be from its track, typically and at most.
 _USUAL_STRAY = 0.3
 _FARTHEST_STRAY = 0.7
@@ -65,7 +66,8 @@ def find_owners(
     if seniors:
         unowned = _fit(model, cells, slacks, chance_weight, starts[:seniors], seniors, 0).unowned
     searched = cells.layers, cells.cycles, unowned
-    peaks = sparse_peaks(model, settings, searched, _PROPOSALS, low=low)
+    proposals = min(_PROPOSALS + len(unowned) // _CELLS_PER_PROPOSAL, 3 * _PROPOSALS)
+    peaks = sparse_peaks(model, settings, searched, proposals, low=low)
     for wave in peaks.waves:
         if all(gap(wave, other, dimensions) > resolution for other in starts):
             starts.append([*wave, peaks.step**-2, 2.0, curvature / 10])

@@ -19,7 +19,7 @@ _F = np.float32
 SLACK = 0.1
 MOST_EXPONENT = 4
 # A solid body slows the wave across a line or a plane, so cosines may pass 1.
-_LONGEST_COSINES = 1.3
+LONGEST_COSINES = 1.3
 # In inverse apertures. A source is no nearer than the array's ends.
 MOST_CURVATURE = 3.0
 # EM's own step falls short.
@@ -143,7 +143,7 @@ def _settle(wave: Reals, start: Reals, reach: float, dimensions: int) -> None:
         length += wave[i] ** 2
     length = math.sqrt(length)
     for i in range(dimensions):
-        wave[i] /= length if dimensions == 3 else max(length / _LONGEST_COSINES, 1.0)
+        wave[i] /= length if dimensions == 3 else max(length / LONGEST_COSINES, 1.0)
     if dimensions < 3:
         wave[dimensions] = math.copysign(math.sqrt(max(1 - length**2, 0.0)), wave[dimensions])
     wave[3] = min(max(wave[3], 0.0), MOST_CURVATURE)
