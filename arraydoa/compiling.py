@@ -4,9 +4,11 @@ import gc
 import hashlib
 import os
 import re
+import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -46,6 +48,34 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. Calling it from Python would crash."""
     return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
+
+
+@contextmanager
+def compiling_beside(function: Any, program: str) -> Iterator[None]:
+    """If that kernel is not cached, let a second core run the module `program`, which compiles it.
+
+    Should that fail, the caller merely compiles it itself afterwards.
+    """
+    folder, helper = _cache_folder(function.__module__), None
+    possible = (os.cpu_count() or 1) > 1 and sys.executable and not hasattr(sys, "frozen")
+    if possible and folder and hasattr(function, "py_func") and not any(folder.rglob("*.nbc")):
+        home = [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
+        with suppress(OSError):
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-m", program],
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, home))},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+    try:
+        yield
+        if helper:
+            helper.wait()
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
 
 
 @cache

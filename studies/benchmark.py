@@ -28,7 +28,7 @@ def main(only: tuple[str, ...], repeats: float, docs: bool, out: Path) -> None:
         if not only:
             tables["sizes"] = table(growth.SIZE_HEADER, growth.sizes(repeats))
             tables["lengths"] = table(growth.LENGTH_HEADER, growth.lengths(repeats))
-            tables["compile"] = f"Compiling all kernels takes {ratios.compile_time_s():.0f} s."
+            tables["compile"] = f"Compiling for audio takes {ratios.compile_time_s():.0f} s."
     publish({}, tables, out, ROOT / "docs" / "speed.md" if docs else None)
 
 

@@ -13,7 +13,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 def pytest_sessionstart(session):
     """Compile once, in a process of its own: one that compiles rounds otherwise than the rest."""
     if not (hasattr(session.config, "workerinput") or session.config.option.collectonly):
-        program = "import arraydoa as a; a.Pipeline(a.ULA(4, spacing_m=0.04), rate_hz=16000)"
+        program = "from arraydoa.pipeline.warming import load_kernels as load; "
+        program += "load('audio'); load('snapshots')"
         subprocess.run([sys.executable, "-c", program], cwd=session.config.rootpath, check=False)
 
 

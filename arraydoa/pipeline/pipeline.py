@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -10,12 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError
-from arraydoa.estimation.snapshots.estimate import estimate
-from arraydoa.geometry.arrays import ULA, SensorArray
+from arraydoa.geometry.arrays import SensorArray
 from arraydoa.inputs.stream import StreamInfo
 from arraydoa.pipeline.analysers.audio import AudioAnalyser
 from arraydoa.pipeline.analysers.base import Analyser
 from arraydoa.pipeline.analysers.estimates import EstimateAnalyser
+from arraydoa.pipeline.warming import load_kernels
 from arraydoa.records import Kind, Record, Summary
 from arraydoa.tracking.tracker import Tracker
 
@@ -64,7 +63,7 @@ class Pipeline:
         self._pending: list[NDArray[Any]] = []
         self._position = self._block_start = self._frames_seen = 0
         self._epoch_s: float | None = None
-        _load_kernels(kind)
+        load_kernels(kind)
 
     @classmethod
     def for_stream(cls, setup: Setup, info: StreamInfo) -> Self:
@@ -206,15 +205,3 @@ def _block_frames(setup: Setup, kind: Kind, rate_hz: float | None) -> int:
     if rate_hz is None:
         return max(_USUAL_BLOCK_SNAPSHOTS, 4 * setup.array.sensors)
     return max(1, round(setup.analysis.block_s * rate_hz))
-
-
-@cache
-def _load_kernels(kind: Kind) -> None:
-    """Run every kernel for that kind of input once, on made-up sources."""
-    array = ULA(4, spacing_m=0.04, frequency_hz=4000)
-    if kind == "snapshots":
-        estimate(array.steering([60, 120]) @ [1, 0.5], array, 2)
-        return
-    audio = AudioAnalyser(Setup(array), 16000)
-    audio.add(np.sin(np.arange(1024.0))[:, None].repeat(4, axis=1))
-    audio.end_block([], 0.1, last=True)

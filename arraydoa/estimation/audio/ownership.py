@@ -53,7 +53,6 @@ def find_owners(
     seniors = sum([each.established for each in expected])
     usual, farthest = _USUAL_STRAY * resolution, _FARTHEST_STRAY * resolution
     keys: list[int | None] = list(range(len(expected)))
-    # Each is a wave followed by its three priors.
     starts = [
         [*wave, 1 / (std**2 + usual**2), 2 * std + farthest, curvature]
         for wave, std, _, _ in expected
@@ -64,7 +63,9 @@ def find_owners(
             start[5] = min(start[5], _NEIGHBOUR_SHARE * apart)
     slacks, unowned = model.slacks(cells.cycles), cells.weights
     if seniors:
-        unowned = _fit(model, cells, slacks, chance_weight, starts[:seniors], seniors, 0).unowned
+        unowned = fit_waves(
+            model, cells, slacks, chance_weight, starts[:seniors], seniors, 0
+        ).unowned
     searched = cells.layers, cells.cycles, unowned
     proposals = min(_PROPOSALS + len(unowned) // _CELLS_PER_PROPOSAL, 3 * _PROPOSALS)
     peaks = sparse_peaks(model, settings, searched, proposals, low=low)
@@ -74,7 +75,7 @@ def find_owners(
             keys.append(None)
     first = True
     while True:
-        found = _fit(model, cells, slacks, chance_weight, starts, seniors, _ITERATIONS)
+        found = fit_waves(model, cells, slacks, chance_weight, starts, seniors, _ITERATIONS)
         waves, again = found.waves.tolist(), False
         for j in reversed(range(seniors, len(starts))):
             if any(gap(waves[j], other, dimensions) < resolution for other in waves[:j]):
@@ -90,7 +91,7 @@ def find_owners(
         first = False
 
 
-def _fit(
+def fit_waves(
     model: ArrayModel,
     cells: Cells,
     slacks: Singles,
@@ -99,6 +100,7 @@ def _fit(
     seniors: int,
     iterations: int,
 ) -> Ownership:
+    """Each start is a wave followed by its three priors."""
     table, count = np.array(starts).reshape(-1, 7), len(starts)
     found = Ownership(
         table[:, :4].copy(),

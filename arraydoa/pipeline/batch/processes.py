@@ -16,7 +16,6 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 from typing import Any
 
-from arraydoa.geometry.arrays import ULA
 from arraydoa.pipeline.batch.job import Job, Outcome, attempt
 
 # A worker may be killed through no fault of its file, as when another program takes the memory.
@@ -116,9 +115,10 @@ def _end_with_parent() -> None:
 
 def _compile_once() -> None:
     """Fill the kernel cache, which every worker would otherwise compile for itself."""
-    from arraydoa.pipeline.pipeline import Pipeline
+    from arraydoa.pipeline.warming import load_kernels
 
-    Pipeline(ULA(4, spacing_m=0.04), rate_hz=16_000)
+    load_kernels("audio")
+    load_kernels("snapshots")
 
 
 def _describe_death(exit_code: int) -> str:
