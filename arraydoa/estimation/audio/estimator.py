@@ -83,7 +83,9 @@ class CellEstimator:
         length = math.sqrt(max((len(cells.weights) - cells.sampled) / _USUAL_CELLS, 1))
         detections = []
         for j, (gain, _, power_share, information, cycles, spread) in enumerate(rows):
-            evidence, heard = weigh_claim(model, claims, j, overlaps[j], settings.sensitivity_db)
+            evidence, heard = weigh_claim(
+                model, claims, j, overlaps[j], settings.sensitivity_db, onsets=not cells.steady
+            )
             evidence *= length
             # With a count to fill, even a poor candidate is worth remembering.
             if keys[j] is None and evidence <= 0 and not settings.sources:

@@ -21,7 +21,9 @@ _OVERHEAD_GAIN = 0.1
 # line hears the echoes of floor and ceiling, which keep their azimuth and shorten its cosines.
 _SPILL = 0.25
 _SPILL_BESIDE = 0.6
-_SPILL_INWARD = {1: 0.08, 2: 0.4, 3: 0.0}
+_SPILL_INWARD = 0.4
+# Real sources often lie there for a line, so there it counts only this much beside clear onsets.
+_INWARD_SHARE_OF_LINES = 0.2
 _BESIDE_RESOLUTIONS = 1.3
 # A source is established by this many nats, plus this share of its strongest rival's gain.
 _ESTABLISHING_GAIN = 10.0
@@ -54,6 +56,8 @@ def weigh_claim(
     index: int,
     overlaps: list[float],
     sensitivity_db: float,
+    *,
+    onsets: bool,
 ) -> tuple[float, bool]:
     """The evidence for a source, and whether it was heard.
 
@@ -62,13 +66,16 @@ def weigh_claim(
     claim, cells = claims[index], overlaps[-1]
     dimensions, wave = model.dimensions, claim.wave
     width = _BESIDE_RESOLUTIONS * model.resolution
+    inward_spill = _SPILL_INWARD * (dimensions < 3)
+    if dimensions == 1 and onsets:
+        inward_spill *= _INWARD_SHARE_OF_LINES
     rival = echo = 0.0
     for other, overlap in zip(claims, overlaps, strict=False):
         if other is claim:
             continue
         beside = _within(gap(wave, other.wave, dimensions), width)
         inward = _within(_off_ray(other.wave, wave, dimensions), width)
-        share = _SPILL_BESIDE * beside + _SPILL_INWARD[dimensions] * inward
+        share = _SPILL_BESIDE * beside + inward_spill * inward
         # The part of the other's gain in these octaves; all of it, while it is nearly silent.
         part = (max(overlap, 0) + _ESTABLISHING_GAIN) / (max(other.gain, 0) + _ESTABLISHING_GAIN)
         echo = max(echo, share * min(part, 1) * max(other.gain, other.earlier_gain))
