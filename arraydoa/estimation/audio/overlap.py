@@ -67,23 +67,10 @@ def with_overlaps(
     if fit is None:
         return None
     shares = np.mean(np.abs(fit.amplitudes) ** 2, axis=0).tolist()
-    dimensions, left = model.dimensions, list(detections)
+    left = list(detections)
     joint = []
     for j, wave in enumerate(fit.waves):
-        place = wave.tolist()
-        gaps = [
-            gap(
-                place,
-                expected[each.expectation].wave
-                if each.expectation is not None
-                else each.wave.tolist(),
-                dimensions,
-            )
-            for each in left
-        ]
-        own = (
-            left.pop(gaps.index(min(gaps))) if gaps and min(gaps) < 1.5 * model.resolution else None
-        )
+        own = _take_nearest(model, wave, left, expected)
         if j in echoes:
             if own and own.expectation is not None:
                 joint.append(replace(own, evidence=-_EVIDENCE, heard=False))
@@ -108,6 +95,20 @@ def with_overlaps(
     ]
 
 
+def _take_nearest(
+    model: ArrayModel, wave: Reals, detections: list[Detection], expected: Sequence[Expectation]
+) -> Detection | None:
+    """Remove and give the detection that is this wave's, if one is near enough."""
+    places = [
+        each.wave.tolist() if each.expectation is None else expected[each.expectation].wave
+        for each in detections
+    ]
+    gaps = [gap(wave.tolist(), place, model.dimensions) for place in places]
+    if gaps and min(gaps) < 1.5 * model.resolution:
+        return detections.pop(gaps.index(min(gaps)))
+    return None
+
+
 def _grow(
     model: ArrayModel,
     settings: EstimatorSettings,
@@ -121,18 +122,17 @@ def _grow(
     echoes: list[int] = []
     waves, residual = np.empty((0, 4)), vectors
     while len(waves) < most > 1:
-        start = known[len(waves)] if len(waves) < len(known) else None
-        if (
-            start is None
-            and (start := _strongest(model, settings, residual, cycles, len(waves))) is None
-        ):
+        start: Reals | None
+        if len(waves) < len(known):
+            start = known[len(waves)]
+        else:
+            start = _strongest(model, settings, residual, cycles, len(waves))
+        if start is None:
             break
         # One wave is only a stepping stone, which most blocks do not get past.
         steps = _STEPS if len(waves) else 0 if known else 1
-        before, fit = (
-            fit,
-            _refine(model, vectors, cycles, np.vstack([waves, start * [1, 1, 1, 0]]), steps),
-        )
+        before = fit
+        fit = _refine(model, vectors, cycles, np.vstack([waves, start * [1, 1, 1, 0]]), steps)
         waves, residual = fit.waves, fit.residual
         if before is not None:
             shrinkage = _noise_left(model, cycles, fit.waves) / _noise_left(
@@ -193,9 +193,8 @@ def _echoes(model: ArrayModel, fit: _Fit, cycles: Singles, explains: bool) -> li
         )
         if delay is None or (twins and explains):
             continue
-        if abs(delay) < max(
-            1, 2 / float(np.ptp(cycles) + 1e-9)
-        ):  # only the first wave's own departure from the model
+        # With no delay it is only the first wave's own departure from the model.
+        if abs(delay) < max(1, 2 / float(np.ptp(cycles) + 1e-9)):
             return None
         copies.add(j)
     return sorted(copies)

@@ -94,10 +94,8 @@ class AudioAnalyser:
         # Most rooms hum, so low sound is worth a word only if there is no other.
         for below in (False,) if found else (False, True):
             if (missed_hz := self._frontend.outside.missed_hz(below=below)) is not None:
-                side, limit_hz = (
-                    ("below", "above")[not below],
-                    self._frontend.bands.limits_hz[not below],
-                )
+                low_hz, high_hz = self._frontend.bands.limits_hz
+                side, limit_hz = ("below", low_hz) if below else ("above", high_hz)
                 warn(
                     f"there is sound at about {missed_hz:.0f} Hz, {side} {limit_hz:.0f} Hz where "
                     "the default band ends; set the band to include it"
