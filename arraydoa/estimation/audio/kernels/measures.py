@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from arraydoa.compiling import subroutine
+from arraydoa.compiling import allocating_subroutine, subroutine
 from arraydoa.ndarrays import Reals, Singles
 
 _F = np.float32
 BANDS = 12
 
 
-@subroutine
+@allocating_subroutine
 def measure_wave(
     cycles: Singles,
     weights: Singles,

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from arraydoa.compiling import kernel, subroutine
+from arraydoa.compiling import allocating_subroutine, kernel, subroutine
 from arraydoa.estimation.audio.kernels.measures import measure_sensors, measure_wave
 from arraydoa.estimation.audio.kernels.waves import fill_leads, project
 from arraydoa.ndarrays import Reals, Singles
@@ -149,7 +149,7 @@ def _settle(wave: Reals, start: Reals, reach: float, dimensions: int) -> None:
     wave[3] = min(max(wave[3], 0.0), MOST_CURVATURE)
 
 
-@subroutine
+@allocating_subroutine
 def _shape(
     weights: Singles,
     owned: Singles,

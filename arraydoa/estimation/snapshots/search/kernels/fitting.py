@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from arraydoa.compiling import kernel, subroutine
+from arraydoa.compiling import allocating_subroutine, kernel, subroutine
 from arraydoa.estimation.snapshots.search.kernels.waves import (
     complete,
     fill_steering,
@@ -140,7 +140,7 @@ def _dot(first: Complexes, second: Complexes) -> complex:
     return total
 
 
-@subroutine
+@allocating_subroutine
 def _project(
     phases: Reals, whitener: Complexes, waves: Reals, tangents: Reals, count: int, Y: Complexes
 ) -> tuple[Complexes, Complexes, Reals]:
@@ -203,7 +203,7 @@ def _fill_derivatives(
         hessian[p, p] -= min(leftover, (0.7 if len(pull) == 1 else 0.3) * hessian[p, p])
 
 
-@subroutine
+@allocating_subroutine
 def _covariances(information: Reals, tangents: Reals) -> Reals:
     count, each, _ = tangents.shape
     covariances = np.empty((count, 4, 4))

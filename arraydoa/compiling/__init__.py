@@ -4,11 +4,9 @@ import gc
 import hashlib
 import os
 import re
-import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,12 +15,14 @@ import numba
 import platformdirs
 from numba.core import event
 
-from arraydoa.compile_cache import guard_cache
+from arraydoa.compiling.passes import compiler_class
+from arraydoa.compiling.storage import adapt_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {
     "nogil": True,
+    "pipeline_class": compiler_class(),
     # Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
@@ -39,49 +39,33 @@ def kernel(function: Function) -> Function:
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             dispatcher.enable_caching()
-            guard_cache(dispatcher)
+            adapt_cache(dispatcher)
         finally:
             config.CACHE_DIR = users_folder
     return dispatcher
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call. Calling it from Python would crash."""
-    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
+    """Compile a function that only kernels call. Calling it from Python would crash.
 
-
-@contextmanager
-def compiling_beside(function: Any, program: str) -> Iterator[None]:
-    """If that kernel is not cached, let a second core run the module `program`, which compiles it.
-
-    Should that fail, the caller merely compiles it itself afterwards.
+    It only borrows arrays, so its slices need no reference counts, which are slow.
     """
-    folder, helper = _cache_folder(function.__module__), None
-    possible = (os.cpu_count() or 1) > 1 and sys.executable and not hasattr(sys, "frozen")
-    if possible and folder and hasattr(function, "py_func") and not any(folder.rglob("*.nbc")):
-        home = [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
-        with suppress(OSError):
-            helper = subprocess.Popen(
-                [sys.executable, "-P", "-m", program],
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, home))},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
-    try:
-        yield
-        if helper:
-            helper.wait()
-    finally:
-        if helper:
-            helper.kill()
-            helper.wait()
+    return _inner(function, _nrt=False)
+
+
+def allocating_subroutine(function: Function) -> Function:
+    """A subroutine that makes arrays, or is handed new ones by another."""
+    return _inner(function, _nrt=True)
+
+
+def _inner(function: Function, **options: bool) -> Function:
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS, **options)  # type: ignore[call-overload]
 
 
 @cache
 def _source_digest(module: str) -> str:
     """Of a module of kernels, and of those that it imports."""
-    source = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    source = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py").read_bytes()
     imported = re.findall(r"^from (arraydoa\S*\.kernels\.\w+)", source.decode(), re.MULTILINE)
     return hashlib.sha256(source + "".join(map(_source_digest, imported)).encode()).hexdigest()
 
@@ -92,7 +76,7 @@ def _cache_folder(module: str) -> Path | None:
 
     Numba would miss a change to a subroutine in another file, and load stale code.
     """
-    name = f"kernels-{_source_digest(module)[:16]}"
+    name = f"kernels-{_source_digest(module)[:12]}{_source_digest(f'{__name__}.passes')[:4]}"
     for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("arraydoa")):
         if root and _is_writable(Path(root, name)):
             return Path(root, name)

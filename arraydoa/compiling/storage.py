@@ -1,6 +1,7 @@
-"""Numba's cache files with a checksum, so that a damaged one is compiled again.
+"""Numba's cache, made safe and quick to load.
 
-A power cut leaves them short or holed. Numba would fail on those for ever, or run broken code.
+A power cut leaves its files short or holed. Numba would fail on those for ever, or run broken code,
+so here they carry a checksum.
 """
 
 import hashlib
@@ -8,16 +9,27 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 _MARK = b"sha256:"
 
 
-def guard_cache(dispatcher: Any) -> None:
-    """Numba offers no hook for this. If its internals change, the cache merely goes unguarded."""
+def adapt_cache(dispatcher: Any) -> None:
+    """Numba offers no hook for this. If its internals change, the cache merely stays as it is."""
     files = getattr(dispatcher._cache, "_cache_file", None)
     if type(files) is IndexDataCacheFile:
         files.__class__ = _CheckedFiles
+        if type(dispatcher._cache) is FunctionCache and hasattr(FunctionCache, "_load_overload"):
+            dispatcher._cache.__class__ = _QuickCache
+
+
+class _QuickCache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it needs to compile, which is a third of a start."""
+        rtsys.initialize(context)
+        with suppress(OSError):
+            return self._load_overload(signature, context)
 
 
 class _CheckedFiles(IndexDataCacheFile):
