@@ -20,6 +20,7 @@ class Cells(NamedTuple):
         sampled: The last so many cells have no weight. They are a fair sample of the power.
         power: The mean square of the samples within the band.
         steady: The level hardly changed within the block.
+        usual_weight: The weights' mean, weighted by themselves.
     """
 
     layers: Singles
@@ -29,6 +30,7 @@ class Cells(NamedTuple):
     sampled: int
     power: float
     steady: bool
+    usual_weight: float
 
     def vectors(self) -> Complexes:
         """(cells, sensors), with their levels, and of norm 1."""

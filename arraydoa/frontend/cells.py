@@ -1,7 +1,6 @@
 """Audio to the cells of each block that tell most about directions."""
 
 import math
-from collections import deque
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,7 @@ from arraydoa.cells import Cells
 from arraydoa.frontend.bands import choose_bands
 from arraydoa.frontend.calibration import Aligner, Calibration
 from arraydoa.frontend.frames import Frames
-from arraydoa.frontend.kernels.cells import choose_cells, sample_by_power
+from arraydoa.frontend.kernels.cells import pick_cells
 from arraydoa.frontend.outside import OutsideWatch
 from arraydoa.frontend.signals import Signals
 from arraydoa.geometry.arrays import SensorArray
@@ -19,10 +18,7 @@ from arraydoa.ndarrays import Reals
 # Against 1 for a short frame's onset. A long frame holds echoes too, and a tone all of them.
 _LONG_ONSET_WEIGHT = 0.01
 _TONE_WEIGHT = 0.1
-# How many cells are drawn to measure the power; in a steady block they also give directions.
-_SAMPLED_CELLS = (32, 96)
-# Steady sound keeps its level within this ratio for this many long frames, which no vowel does.
-_STEADY_RATIO = 3.0
+# Steady sound keeps its level for this many long frames, which no vowel does.
 _STEADY_FRAMES = 25
 FEWEST_SAMPLES = 32
 
@@ -44,23 +40,24 @@ class CellFrontend:
     ) -> None:
         self.bands = bands = choose_bands(array, rate_hz, band_hz)
         self._aligner = Aligner(calibration, rate_hz)
-        self._cycles_per_hz = float(array.audio_wavenumbers(1.0)) * array.aperture / math.tau
-        self.most_cycles = bands.limits_hz[1] * self._cycles_per_hz
+        cycles_per_hz = float(array.audio_wavenumbers(1.0)) * array.aperture / math.tau
+        self.most_cycles = bands.limits_hz[1] * cycles_per_hz
         self._frames = partial(
             Frames,
             rate_hz=rate_hz,
             band_hz=bands.limits_hz,
             sensors=array.sensors,
+            cycles_per_hz=cycles_per_hz,
             calibration=self._aligner.rest,
             noise=None if noise is None else Aligner(calibration, rate_hz).push(noise),
         )
         self._long = self._frames(bands.long_length, _LONG_ONSET_WEIGHT, _TONE_WEIGHT)
         self._short = self._frames(bands.short_length, 1.0, 0.0)
         self._signals = Signals(array.sensors, bands.short_length)
-        self.outside = OutsideWatch(bands.limits_hz, self._long.bin_hz)
+        self.outside = OutsideWatch(bands.limits_hz, self._long.bin_hz, self._long.hop)
         self.framed = False
         self._blocks = 0
-        self._levels: deque[float] = deque(maxlen=_STEADY_FRAMES)
+        self._levels = np.full(_STEADY_FRAMES, -1.0)
         self.forget()
 
     def forget(self) -> None:
@@ -84,31 +81,14 @@ class CellFrontend:
             # The whole recording is shorter than a frame. Its waves may still cross it in time.
             start, self._short = self._short.next_start, self._frames(waiting // 3 * 2, 1.0, 0.0)
             self._short.forget(start)
-        short, long = self._short, self._long
-        self.framed |= short.take(self._signals) > 0
-        measured = long if long.take(self._signals) else short
+        short, long = self._short.take(self._signals), self._long.take(self._signals)
+        self.framed |= len(short.spectra) > 0
         self.outside.watch(long.spectra)
-        weights = np.concatenate([short.weighed[0], long.weighed[0]], axis=None)
-        least = 1e-12
-        if len(weights) > most:
-            weights.partition(-most - 1)
-            least = max(weights.item(-most - 1), least)
-        chosen = choose_cells(short.weighed[0], least), choose_cells(long.weighed[0], least)
-        if not (count := len(chosen[0]) + len(chosen[1])):
+        layers, table, sampled, power, steady, usual_weight = pick_cells(
+            short, long, most, (self._blocks + 1) * math.pi % 1, self._levels
+        )
+        if not usual_weight:
             return None
         self._blocks += 1
-        self._levels.extend(long.weighed[1].sum(axis=1).tolist())
-        steady = measured is long and len(self._levels) > 3
-        steady = steady and max(self._levels) < _STEADY_RATIO * min(self._levels)
-        drawn = np.empty(_SAMPLED_CELLS[steady], np.int64)
-        power = sample_by_power(measured.weighed, self._blocks * math.pi % 1, drawn)
-        drawn = drawn if power else drawn[:0]
-        size, sensors = count + len(drawn), short.sensors
-        layers = np.empty((len(short.nulls) + 1, 2, sensors, size), np.float32)
-        table = np.empty((sensors + 2, size), np.float32)
-        short.gather(chosen[0], self._cycles_per_hz, layers, table, 0)
-        long.gather(chosen[1], self._cycles_per_hz, layers, table, len(chosen[0]))
-        measured.gather(drawn, self._cycles_per_hz, layers, table, count)
-        table[-2, count:] = 0
-        power *= measured.power_scale / self._signals.scale**2
-        return Cells(layers, table[:-2], table[-2], table[-1], len(drawn), power, steady)
+        power *= self._long.power_scale / self._signals.scale**2
+        return Cells(layers, table[:-2], table[-2], table[-1], sampled, power, steady, usual_weight)

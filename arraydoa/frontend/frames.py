@@ -13,9 +13,11 @@ import numpy as np
 from arraydoa.errors import ArraydoaError
 from arraydoa.frontend.bands import FIRST_BIN
 from arraydoa.frontend.calibration import Calibration
-from arraydoa.frontend.kernels.cells import Spectra, cut_frames, gather_cells, weigh_cells
+from arraydoa.frontend.kernels.cells import Weighed
+from arraydoa.frontend.kernels.samples import cut_frames
+from arraydoa.frontend.kernels.weights import weigh_cells
 from arraydoa.frontend.signals import Signals
-from arraydoa.ndarrays import Indices, Reals, Singles
+from arraydoa.ndarrays import Complexes, Reals, Singles
 
 _KNEE = 7.0
 # The time constant of a bin's peak, or four hops: a room with a reverberation time of 0.3 s.
@@ -23,15 +25,15 @@ _PEAK_DECAY_S = 0.02
 # A bin of known noise is nulled in at most this many dimensions, and by at most 40 dB.
 _MOST_NULLS = 8
 _DEEPEST_NULL = 1e-4
+# Rows of bins are padded to a multiple of this, so that vector loops have no remainder.
+_LANES = 16
+_NO_FRAMES = np.empty(0, np.int64)
 
 
 class Frames:
     """
     Attributes:
         next_start: The position in the signals at which the next frame starts.
-        spectra: (frames, sensors, bins) of the last frames taken, with no window.
-        weighed: (3, frames, bins), their cells' weights, powers and frequencies in bins.
-        nulls: (rank, 2, sensors, bins). The noise's inverse covariance is I - sum(v v^H).
         power_scale: From a frame's power, summed over cells, to the mean square of a sample.
     """
 
@@ -44,89 +46,81 @@ class Frames:
         rate_hz: float,
         band_hz: tuple[float, float],
         sensors: int,
+        cycles_per_hz: float,
         calibration: Calibration | None,
         noise: Reals | None,
     ) -> None:
         self.length, self.hop, self.bin_hz = length, length // 2, rate_hz / length
-        self.sensors = sensors
+        self._sensors, self._cycles_per_bin = sensors, cycles_per_hz * self.bin_hz
         low, high = (limit_hz / self.bin_hz for limit_hz in band_hz)
         # A band narrower than a long frame's bin still gets the cells of one.
         slack = max(1 - (high - low), 0) / 2 if tone_weight else 0
         # Short frames keep further from 0 Hz, across which a low tone leaks from its mirror image.
         first = FIRST_BIN - 0.5 if tone_weight else FIRST_BIN + 0.5
-        self._band = np.array([max(low - slack, first), high + slack])
-        bins = min(math.ceil(high) + 2, length // 2)
+        band = max(low - slack, first), high + slack
+        # All that follows counts from bin 1.
+        bins = min(math.ceil(high) + 1, self.hop - 1)
+        columns = math.ceil(bins / _LANES) * _LANES
+        self._spectra = np.zeros((0, max(self.hop + 1, columns + 2)), np.complex64)
         gains = np.ones((sensors, bins), complex)
         if calibration is not None:
-            gains /= calibration.response(np.arange(bins) * self.bin_hz).T
-        self._gains = np.array([gains.real, gains.imag], np.float32, order="C")
-        self.nulls = np.empty((0, 2, sensors, bins), np.float32)
-        if noise is not None:
-            self.nulls = self._nulls_of(noise, gains)
+            gains /= calibration.response(np.arange(1, bins + 1) * self.bin_hz).T
+        nulls = np.empty((0, sensors, bins), complex) if noise is None else self._nulls(noise, gains)
+        factors = np.zeros((1 + len(nulls), sensors, columns), np.complex64)
+        factors[0, :, :bins], factors[1:, :, :bins] = gains, nulls
+        self._factors = np.stack([factors.real, factors.imag], axis=1)
+        beams = factors[1:] * factors[0].conj()
+        decay = math.exp(-min(self.hop / rate_hz / _PEAK_DECAY_S, 1 / 4))
+        self._weighing = (
+            np.abs(factors[0]).repeat(2, axis=1) ** 2,
+            np.stack([beams, 1j * beams], axis=1).view(np.float32),
+            bins,
+            np.array([*band, decay, _KNEE, onset_weight, tone_weight], np.float32),
+        )
         # Both signs of frequency, the window's energy of 3/8, and the kernels' factor of 4.
         self.power_scale = 2 / (3 / 8) / 16 / sensors
-        self._decay = math.exp(-min(self.hop / rate_hz / _PEAK_DECAY_S, 1 / 4))
-        self._weights = onset_weight, tone_weight
 
     def forget(self, start: int) -> None:
         self.next_start = start
-        self._past = np.full((2, self._gains.shape[2]), -1, np.float32)
+        self._past = np.full((2, self._factors.shape[3]), -1, np.float32)
 
-    def take(self, signals: Signals) -> int:
-        """Weigh the frames that the signals complete, and count them."""
-        self.spectra = self._transform(*signals.since(self.next_start))
-        count = len(self.spectra)
-        spliced = np.zeros(count, np.bool_)
-        for position in signals.splices:
-            latest = (position - self.next_start) // self.hop
-            spliced[max(latest - 1, 0) : max(latest + 1, 0)] = True
-        self.next_start += count * self.hop
-        self.weighed = np.empty((3, count, self._gains.shape[2]), np.float32)
-        weigh_cells(
-            self.spectra,
-            self._gains,
-            self.nulls,
-            spliced,
-            self._band,
-            signals.silence / self.length,
-            self._decay,
-            _KNEE,
-            *self._weights,
-            self._past,
-            self.weighed,
-        )
-        return count
+    def take(self, signals: Signals) -> Weighed:
+        """Weigh the frames that the signals complete. The next call overwrites their spectra."""
+        spectra, spliced = self._transform(*signals.since(self.next_start)), _NO_FRAMES
+        if signals.splices:
+            latest = (np.array(signals.splices, np.int64) - self.next_start) // self.hop
+            spliced = np.union1d(latest - 1, latest)
+        self.next_start += len(spectra) * self.hop
+        silence = signals.silence / self.length
+        weighed = weigh_cells(spectra, spliced, silence, self._past, *self._weighing)
+        return Weighed(spectra, weighed, self._factors, self._cycles_per_bin)
 
-    def gather(
-        self, chosen: Indices, cycles_per_hz: float, layers: Singles, table: Singles, at: int
-    ) -> None:
-        """See `gather_cells`."""
-        sources = self.spectra, self._gains, self.nulls, self.weighed
-        gather_cells(*sources, chosen, cycles_per_hz * self.bin_hz, layers, table, at)
-
-    def _transform(self, signals: Singles, start: int, end: int) -> Spectra:
+    def _transform(self, signals: Singles, start: int, end: int) -> Singles:
         frames = cut_frames(signals, start, end, self.length)
+        rows, columns = len(frames), self._spectra.shape[1]
+        if rows > len(self._spectra):
+            self._spectra = np.zeros((rows, columns), np.complex64)
         # With a norm, NumPy stays in single precision.
-        spectra = np.fft.rfft(frames, norm="forward").astype(np.complex64, copy=False)
-        return spectra.reshape(-1, self.sensors, self.hop + 1)
+        np.fft.rfft(frames, norm="forward", out=self._spectra[:rows, : self.hop + 1])
+        return self._spectra[:rows].view(np.float32).reshape(-1, self._sensors, 2 * columns)
 
-    def _nulls_of(self, noise: Reals, gains: np.ndarray) -> Singles:
+    def _nulls(self, noise: Reals, gains: Complexes) -> Complexes:
+        """(rank, sensors, bins). The noise's inverse covariance is I - sum(v v^H)."""
         signals = np.ascontiguousarray(noise.T / (np.abs(noise).max(initial=0) or 1), np.float32)
-        bins, rank = gains.shape[1], min(self.sensors - 1, _MOST_NULLS)
+        bins, rank = gains.shape[1], min(self._sensors - 1, _MOST_NULLS)
         if len(noise) < (2 * rank + 3) * self.hop:
             raise ArraydoaError(
                 f"the take of the noise is too short; record at least "
                 f"{(2 * rank + 3) / 2 / self.bin_hz:.2g} s of it, and better a few seconds"
             )
-        covariances = np.zeros((bins, self.sensors, self.sensors), complex)
+        covariances = np.zeros((bins, self._sensors, self._sensors), complex)
         piece = 64 * self.length
         for start in range(0, len(noise), piece):
             raw = self._transform(signals, start, min(start + piece + self.hop, len(noise)))
-            cells = 2 * raw[..., 1:bins] - raw[..., : bins - 1] - raw[..., 2 : bins + 1]
-            cells = (cells * gains[:, 1:]).T
-            covariances[1:] += cells @ cells.conj().swapaxes(1, 2)
+            raw = raw.view(np.complex64)
+            cells = ((2 * raw[..., 1 : bins + 1] - raw[..., :bins] - raw[..., 2 : bins + 2]) * gains).T
+            covariances += cells @ cells.conj().swapaxes(1, 2)
         values, vectors = np.linalg.eigh(covariances)
         floor = np.maximum(values[:, -rank - 1], _DEEPEST_NULL * values[:, -1])[:, None] + 1e-300
         depths = 1 - floor / np.maximum(values[:, -rank:], floor)
-        nulls = (vectors[..., -rank:] * np.sqrt(depths)[:, None]).T
-        return np.stack([nulls.real, nulls.imag], axis=1).astype(np.float32, order="C")
+        return (vectors[..., -rank:] * np.sqrt(depths)[:, None]).T

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from arraydoa.frontend.kernels.cells import take_samples
+from arraydoa.frontend.kernels.samples import take_samples
 from arraydoa.ndarrays import Reals, Singles
 
 # A splice leaps to this many times the peak of its past, which fades over this many short frames.
