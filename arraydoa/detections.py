@@ -63,8 +63,10 @@ class Detection:
 
 def gap(first: Sequence[float], second: Sequence[float], dimensions: int) -> float:
     """Between two waves' directions, in the direction cosines that the array measures."""
-    distance = math.dist(first[:dimensions], second[:dimensions])
-    if dimensions != 2:
-        return distance
+    if dimensions == 1:
+        return abs(first[0] - second[0])
+    across = math.hypot(first[0] - second[0], first[1] - second[1])
+    if dimensions == 3:
+        return math.hypot(across, first[2] - second[2])
     outward = math.hypot(first[0], first[1]) - math.hypot(second[0], second[1])
-    return math.sqrt(max(distance**2 - (1 - _ELEVATION_WEIGHT**2) * outward**2, 0.0))
+    return math.sqrt(max(across**2 - (1 - _ELEVATION_WEIGHT**2) * outward**2, 0.0))

@@ -65,8 +65,9 @@ def _inner(function: Function, **options: bool) -> Function:
 @cache
 def _source_digest(module: str) -> str:
     """Of a module of kernels, and of those that it imports."""
-    source = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    imported = re.findall(r"^from (arraydoa\S*\.kernels\.\w+)", source.decode(), re.MULTILINE)
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_bytes() if path.exists() else b""
+    imported = re.findall(r"^from (arraydoa\S+)", source.decode(), re.MULTILINE)
     return hashlib.sha256(source + "".join(map(_source_digest, imported)).encode()).hexdigest()
 
 

@@ -31,18 +31,20 @@ class EstimatorSettings:
         """The other options ask for something of the usual search."""
         return self.method == "pbpdn" and self.refine and self.epsilon is None
 
-    def check(self, sensors: int, most: int = 0) -> None:
-        """`most` is the number of sources that the array's difference coarray can hold."""
+    def check_room(self, sensors: int, most: int = 0) -> None:
+        """Whether the sensors can hold the sources; their difference coarray can hold `most`."""
+        most = max(sensors - 1, most * self.allows_coarray)
+        if self.sources is not None and self.sources > most:
+            raise ArraydoaError(
+                f"{sensors} sensors can find at most {most} source(s), not "
+                f"{self.sources}; ask for fewer, or leave the count to the data"
+            )
+
+    def check(self) -> None:
         check_solver(self.solver)
-        if self.sources is not None:
-            if not isinstance(self.sources, Integral) or self.sources < 0:
-                raise ArraydoaError(f"sources must be a whole number from 0, not {self.sources!r}")
-            most = max(sensors - 1, most * self.allows_coarray)
-            if self.sources > most:
-                raise ArraydoaError(
-                    f"{sensors} sensors can find at most {most} source(s), not "
-                    f"{self.sources}; ask for fewer, or leave the count to the data"
-                )
+        sources = self.sources
+        if sources is not None and (not isinstance(sources, Integral) or sources < 0):
+            raise ArraydoaError(f"sources must be a whole number from 0, not {sources!r}")
         if self.epsilon is not None and not 0 <= self.epsilon < math.inf:
             raise ArraydoaError(f"epsilon must be 0 or more, not {self.epsilon}")
         if not abs(self.sensitivity_db) <= 20:

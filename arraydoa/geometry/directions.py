@@ -7,6 +7,7 @@ distances are in those coordinates, where a beam has one width everywhere, the p
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -16,12 +17,15 @@ from numpy.typing import ArrayLike
 from arraydoa.ndarrays import Reals
 
 Span = tuple[float, float]
+Vector = Sequence[float]
+Matrix = Sequence[Vector]
 
 Z_95 = 1.96
 # The standard deviation of a guess: no error is stated larger.
 GUESS_DEG = 180 / math.sqrt(3)
 ALL_ELEVATIONS_DEG = (-90.0, 90.0)
 _LEAST_STD_DEG = 1e-9
+_EXACT = ((0.0, 0.0, 0.0),) * 3
 
 
 class Angles(NamedTuple):
@@ -87,18 +91,25 @@ class Geometry(ABC):
         """Between directions, in the coordinates. The two stacks are broadcast together."""
         return np.linalg.norm((first - second) @ self.axes[: self.dimensions].T, axis=-1)
 
-    @abstractmethod
     def angles(self, direction: Reals, covariance: Reals | None = None) -> Angles:
         """Only the spanning components of the vector and of its (3, 3) covariance are used."""
+        axes = self.axes
+        spread = _EXACT if covariance is None else axes.dot(covariance).dot(axes.T).tolist()
+        return self.angles_along_axes(axes.dot(direction).tolist(), spread)
+
+    @abstractmethod
+    def angles_along_axes(self, cosines: Vector, covariance: Matrix) -> Angles:
+        """The same for plain floats along `axes`. Further entries are ignored."""
 
     def sees(self, direction: Reals, margin_deg: float = 0.0) -> bool:
         """Whether it is within `margin_deg` of the field of view and the elevation range."""
         if self.sees_all:
             return True
         angles = self.angles(direction)
-        return self._contains(angles.azimuth_deg, angles.elevation_deg, margin_deg)
+        return self.contains(angles.azimuth_deg, angles.elevation_deg, margin_deg)
 
-    def _contains(self, azimuth_deg: float, elevation_deg: float | None, margin_deg: float) -> bool:
+    def contains(self, azimuth_deg: float, elevation_deg: float | None, margin_deg: float) -> bool:
+        """What `sees` asks, of angles."""
         margin_deg += 1e-6
         level = 1.0
         if elevation_deg is not None:
@@ -152,13 +163,10 @@ class Line(Geometry):
     def grid(self, step: float) -> Reals:
         return self.complete(np.outer(np.linspace(-1, 1, math.ceil(2 / step) + 1), self.axes[0]))
 
-    def angles(self, direction: Reals, covariance: Reals | None = None) -> Angles:
-        axis = self.axes[0]
-        theta = float(direction @ axis)
-        margin = 0.0 if covariance is None else Z_95 * _root(axis @ covariance @ axis)
-        below, off_axis_deg, above = (
-            _acos_deg((theta + side) / self._reach) for side in (margin, 0.0, -margin)
-        )
+    def angles_along_axes(self, cosines: Vector, covariance: Matrix) -> Angles:
+        theta, margin, reach = cosines[0], Z_95 * _root(covariance[0][0]), self._reach
+        below, above = _acos_deg((theta + margin) / reach), _acos_deg((theta - margin) / reach)
+        off_axis_deg = _acos_deg(theta / reach)
         # Near end-fire the arc cosine is far from straight: take the interval's longer side.
         std_deg = max((above - off_axis_deg) / Z_95, (off_axis_deg - below) / Z_95, _LEAST_STD_DEG)
         angle_deg = self._origin_deg + self._sense * off_axis_deg
@@ -190,7 +198,7 @@ class Plane(Geometry):
             elevation_range_deg == ALL_ELEVATIONS_DEG
         )
         self._looks_behind = not self.sees_all and bool(in_front.min() < 0)
-        self._rows = self.axes.tolist()
+        self._columns = self.axes.T.tolist()
 
     def grid(self, step: float) -> Reals:
         ticks = step * np.arange(-math.floor(1 / step), math.floor(1 / step) + 1)
@@ -199,24 +207,21 @@ class Plane(Geometry):
         rim = unit_vectors(_ring_deg(1.0, step))[:, :2]
         return self.complete(np.vstack([inside, rim]) @ self.axes[:2])
 
-    def angles(self, direction: Reals, covariance: Reals | None = None) -> Angles:
-        spanning = self.axes[:2]
-        u, v = (spanning @ direction).tolist()
-        uu = uv = vv = 0.0
-        if covariance is not None:
-            (uu, uv), (_, vv) = (spanning @ covariance @ spanning.T).tolist()
+    def angles_along_axes(self, cosines: Vector, covariance: Matrix) -> Angles:
+        u, v = cosines[0], cosines[1]
+        uu, uv, vv = covariance[0][0], covariance[0][1], covariance[1][1]
         length = math.hypot(u, v)
         out_u, out_v = (u / length, v / length) if length else (1.0, 0.0)
         length = length if length < 1 - 1e-15 else 1.0  # rounding would lift it off the rim
         height = _root(1 - length**2)
         # At the rim the height has no finite slope, so take its chord across the 95 % interval.
         margin = Z_95 * _root(uu * out_u**2 + 2 * uv * out_u * out_v + vv * out_v**2) + 1e-12
-        ends = (_root(1 - (length + side) ** 2) for side in (-margin, margin))
-        slope = max(abs(end - height) for end in ends) / margin
+        inner, outer = _root(1 - (length - margin) ** 2), _root(1 - (length + margin) ** 2)
+        slope = max(abs(inner - height), abs(outer - height)) / margin
 
         def on_side(side: float) -> Angles:
             vector, by_u, by_v = [], [], []
-            for first, second, normal in zip(*self._rows, strict=True):
+            for first, second, normal in self._columns:
                 vector.append(length * (out_u * first + out_v * second) + side * height * normal)
                 by_u.append(first - side * slope * out_u * normal)
                 by_v.append(second - side * slope * out_v * normal)
@@ -227,16 +232,16 @@ class Plane(Geometry):
                 stds.append(_root(uu * a * a + 2 * uv * a * b + vv * b * b))
             # An upright plane has the poles on its rim, where a small step turns the azimuth far.
             pole = math.copysign(1, vector[2])
-            pole_u, pole_v, pole_height = (pole * row[2] for row in self._rows)
-            to_pole = math.hypot(u - pole_u, v - pole_v)
+            pole_u, pole_v, pole_height = self._columns[2]
+            to_pole = math.hypot(u - pole * pole_u, v - pole * pole_v)
             if abs(pole_height) < 0.1 and to_pole < Z_95 * _root(uu + vv):
                 stds[0] = 1.0
             return _sphere_angles(vector, *stds)
 
         front = on_side(1.0)
-        if self._looks_behind and not self._contains(front.azimuth_deg, front.elevation_deg, 0):
+        if self._looks_behind and not self.contains(front.azimuth_deg, front.elevation_deg, 0):
             behind = on_side(-1.0)
-            if self._contains(behind.azimuth_deg, behind.elevation_deg, 0):
+            if self.contains(behind.azimuth_deg, behind.elevation_deg, 0):
                 return behind
         return front
 
@@ -272,13 +277,19 @@ class Volume(Geometry):
     def complete(self, vectors: Reals) -> Reals:
         return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
-    def angles(self, direction: Reals, covariance: Reals | None = None) -> Angles:
-        vector = direction.tolist()
-        if covariance is None:
-            return _sphere_angles(vector, 0.0, 0.0)
-        tangents = np.array(_east_and_north(*vector))
-        east, north = (tangents @ covariance @ tangents.T).diagonal().tolist()
-        return _sphere_angles(vector, _root(east), _root(north))
+    def angles_along_axes(self, cosines: Vector, covariance: Matrix) -> Angles:
+        vector = cosines[:3]
+        east, north = _east_and_north(*vector)
+        return _sphere_angles(
+            vector, _root(variance_along(covariance, east)), _root(variance_along(covariance, north))
+        )
+
+
+def variance_along(covariance: Matrix, vector: Vector) -> float:
+    """Of the first three coordinates."""
+    (x, y, z), (a, b, c) = vector, covariance[:3]
+    square = a[0] * x * x + b[1] * y * y + c[2] * z * z
+    return max(square + 2 * (a[1] * x * y + a[2] * x * z + b[2] * y * z), 0.0)
 
 
 def _east_and_north(x: float, y: float, z: float) -> list[tuple[float, float, float]]:
@@ -287,7 +298,7 @@ def _east_and_north(x: float, y: float, z: float) -> list[tuple[float, float, fl
     return [(-sin, cos, 0.0), (-up * cos, -up * sin, math.cos(elevation))]
 
 
-def _sphere_angles(vector: list[float], east_std: float, north_std: float) -> Angles:
+def _sphere_angles(vector: Vector, east_std: float, north_std: float) -> Angles:
     x, y, z = vector
     elevation = math.atan2(z, math.hypot(x, y))
     # An interval that reaches the pole holds every azimuth.
@@ -309,11 +320,11 @@ def _ring_deg(radius: float, step: float) -> Reals:
 
 def _root(square: float) -> float:
     """Rounding may leave a square just below 0. No direction cosine is off by more than 10."""
-    return math.sqrt(max(square, 0.0)) if square < 100 else 10.0
+    return 0.0 if square < 0 else math.sqrt(square) if square < 100 else 10.0
 
 
 def _acos_deg(cosine: float) -> float:
-    return math.degrees(math.acos(min(max(cosine, -1.0), 1.0)))
+    return math.degrees(math.acos(-1.0 if cosine < -1 else 1.0 if cosine > 1 else cosine))
 
 
 def _turn_deg(angle_deg: float) -> float:

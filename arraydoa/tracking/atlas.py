@@ -50,7 +50,7 @@ class Atlas:
     def merge(self, place: Place, reach: float) -> None:
         """Join the place of a track that has proved to be a double to the nearest other."""
         others = [each for each in self._places if each is not place]
-        if known := self._nearest(others, place.wave.tolist(), reach):
+        if known := self._nearest(others, place.wave, reach):
             known.absorb(place)
             self._places = others
 
@@ -62,7 +62,7 @@ class Atlas:
         return self._nearest(seats, wave, reach)
 
     def hint(self, place: Place, reach: float) -> None:
-        if known := self._nearest(self._hints, place.wave.tolist(), reach):
+        if known := self._nearest(self._hints, place.wave, reach):
             known.absorb(place)
         else:
             self._hints = sorted([*self._hints, place], key=lambda each: -each.support)[
@@ -92,7 +92,7 @@ class Atlas:
         for hint in sorted(self._hints + candidates, key=lambda each: -each.support):
             if len(sources) >= (count or 0):
                 break
-            if not self._nearest(places, hint.wave.tolist(), reach) and (row := self._row(hint)):
+            if not self._nearest(places, hint.wave, reach) and (row := self._row(hint)):
                 places.append(hint)
                 sources.append(
                     replace(row, std_deg=GUESS_DEG, distance_m=None, distance_std_m=None)
@@ -100,16 +100,16 @@ class Atlas:
         return tuple(sorted(sources, key=lambda source: -source.power_db))
 
     def _row(self, place: Place) -> Source | None:
-        covariance = place.covariance
+        wave, covariance = place.corrected(place.wave, place.covariance)
         if self._dimensions == 1 and self._places:
             # A place's own lasting error rests on few blocks, and the room is the same for all.
-            usual = fmean(each.lasting[0, 0] for each in self._places)
-            covariance[0, 0] += max(usual - place.lasting[0, 0], 0) / 2
+            usual = fmean(each.lasting[0][0] for each in self._places)
+            covariance[0][0] += max(usual - place.lasting[0][0], 0) / 2
         return self._readout.source(
-            place.unbiased(place.wave),
+            wave,
             covariance,
             place.power,
-            ambiguous=place.ambiguous,
+            place.ambiguous,
             place=place.number or None,
             frequency_offset_hz=place.latest.frequency_offset_hz,
             heard_s=place.heard_s,
@@ -117,5 +117,5 @@ class Atlas:
         )
 
     def _nearest(self, places: list[Place], wave: Sequence[float], reach: float) -> Place | None:
-        gaps = [gap(place.wave.tolist(), wave, self._dimensions) for place in places]
+        gaps = [gap(place.wave, wave, self._dimensions) for place in places]
         return places[gaps.index(min(gaps))] if gaps and min(gaps) < reach else None

@@ -6,10 +6,8 @@ Directions are along the array's own axes, and a covariance is rows of at least 
 from collections.abc import Sequence
 from math import acos, atan2, copysign, cos, degrees, hypot, radians, remainder, sin, sqrt
 
-from arraydoa.geometry.directions import Z_95
+from arraydoa.geometry.directions import Z_95, Matrix, Vector, variance_along
 
-Vector = Sequence[float]
-Matrix = Sequence[Vector]
 Reading = tuple[float, float]
 """A coordinate and its variance."""
 
@@ -55,8 +53,8 @@ class Ring:
         if near is not None:
             azimuth_deg = near[0] + remainder(azimuth_deg - near[0], 360)
         return [
-            (azimuth_deg, _DEG2 * _along(covariance, east) / radius**2),
-            (degrees(height), _DEG2 * _along(covariance, north)),
+            (azimuth_deg, _DEG2 * variance_along(covariance, east) / radius**2),
+            (degrees(height), _DEG2 * variance_along(covariance, north)),
         ]
 
     def direction(self, coordinates: Vector) -> list[float]:
@@ -106,12 +104,6 @@ def choose_chart(dimensions: int, direction: Vector, current: Chart | None = Non
     if hypot(direction[0], direction[1]) < _CAP_RADII[isinstance(current, Cap)]:
         return current if isinstance(current, Cap) else Cap(direction[2])
     return current if isinstance(current, Ring) else Ring(dimensions)
-
-
-def _along(matrix: Matrix, vector: Vector) -> float:
-    (x, y, z), (a, b, c) = vector, matrix[:3]
-    square = a[0] * x * x + b[1] * y * y + c[2] * z * z
-    return max(square + 2 * (a[1] * x * y + a[2] * x * z + b[2] * y * z), 0.0)
 
 
 def _outer(vectors: Sequence[Vector]) -> Matrix:

@@ -1,22 +1,25 @@
 """Places: all that the detections of one source add up to, over all its tracks."""
 
 import math
+from operator import add
 
 import numpy as np
 
 from arraydoa.detections import Detection
+from arraydoa.geometry.directions import Matrix, Vector
 from arraydoa.ndarrays import Reals
 
 # Pulls count as lasting where their squares exceed chance by this factor.
 _CHANCE_MARGIN = 1.5
 # A room that scatters the blocks beyond their own errors biases them by about this share of that.
 _BIAS_SHARE = 0.3
+_EVEN_SHARES = _BIAS_SHARE * np.eye(4)
 # Echoes only ever shorten the cosines of a line or a plane, so that way the bias is larger.
-# A plane's share is what is left after `unbiased`.
+# A plane's share is what is left after `corrected`.
 _INWARD_BIAS_SHARES = {1: 2.1, 2: 1.2}
 # A plane's cosines are lengthened by this share of the scatter, and by at most a tenth.
 _SURE_BIAS_SHARE, _MOST_STRETCH = 0.6, 0.1
-_NO_ERROR = np.zeros((4, 4))
+_NO_ERROR = ((0.0, 0.0, 0.0, 0.0),) * 4
 
 
 class Place:
@@ -27,34 +30,38 @@ class Place:
         last: For a source that moved, its wave and covariance when it was last heard.
     """
 
-    def __init__(self, first: Detection) -> None:
+    def __init__(self, first: Detection, dimensions: int) -> None:
         self.number, self.heard_at_s = 0, 0.0
-        self.last: tuple[Reals, Reals] | None = None
+        self.last: tuple[Vector, Matrix] | None = None
         self.latest = first
         self.support = self.heard_s = self._energy = self._weight = self._ambiguous = 0.0
-        self._waves, self._covariances = np.zeros(4), np.zeros((4, 4))
+        self._waves, self._covariances = [0.0] * 4, np.zeros((4, 4))
         self._pulls = np.zeros(() if first.pulls is None else first.pulls.shape)
-        self._strays, self._precision, self._blocks = np.zeros((4, 4)), 1e-300, 0
-        self._dimensions, self._stretch = 3, np.ones(4)
-        self._lasting, self._lasting_weight = _NO_ERROR, 0.0
+        # The lower triangle of the sum of the detections' squared distances from their track.
+        self._strays = [[0.0] * (i + 1) for i in range(dimensions)]
+        self._precision, self._blocks = 1e-300, 0
+        self._dimensions, self._stretch = dimensions, 1.0
+        self._lasting: Matrix = _NO_ERROR
+        self._lasting_weight = 0.0
 
-    def add(self, detection: Detection, cosines: list[float], duration_s: float) -> None:
-        """`cosines` are those of its track, along the axes that the array spans."""
+    def add(self, detection: Detection, direction: Vector, duration_s: float) -> None:
+        """`direction` is that of its track."""
         weight, self.latest = detection.weight, detection
         self.support += detection.gain
         self.heard_s += duration_s
         self._energy += detection.power * duration_s
         self._weight += weight
         self._ambiguous += weight * detection.ambiguous
-        self._waves += weight * detection.wave
-        self._covariances += weight * weight * detection.covariance
+        wave, covariance = detection.wave.tolist(), detection.covariance
+        for i, value in enumerate(wave):
+            self._waves[i] += weight * value
+        self._covariances += weight * weight * covariance
         if detection.pulls is not None:
             self._pulls = self._pulls + weight * detection.pulls
-            precision = 1 / (sum(detection.covariance.diagonal().tolist()[:3]) + 1e-18)
-            stray = [a - b for a, b in zip(detection.wave.tolist(), cosines, strict=False)]
-            padded = np.array((*stray, 0.0, 0.0, 0.0)[:4]) * precision**0.5
-            self._strays += padded[:, None] * padded
-            self._dimensions = len(cosines)
+            precision = 1 / (_spread(covariance) + 1e-18)
+            for i, row in enumerate(self._strays):
+                for j in range(i + 1):
+                    row[j] += precision * (wave[i] - direction[i]) * (wave[j] - direction[j])
             self._precision += precision
             self._blocks += 1
 
@@ -65,33 +72,41 @@ class Place:
         self._energy += other._energy
         self._weight += other._weight
         self._ambiguous += other._ambiguous
-        self._waves += other._waves
+        self._waves = list(map(add, self._waves, other._waves))
         self._covariances += other._covariances
         self._pulls = self._pulls + other._pulls
-        self._strays += other._strays
+        self._strays = _sum(self._strays, other._strays)
         self._precision += other._precision
         self._blocks += other._blocks
 
-    def unbiased(self, wave: Reals) -> Reals:
-        """A plane hears a source in a room too high. This takes back the part that is sure."""
-        return wave if self.lasting is _NO_ERROR or self._dimensions != 2 else wave * self._stretch
+    def corrected(self, wave: Vector, covariance: Matrix) -> tuple[Vector, list[list[float]]]:
+        """A wave and its random error, to a wave and its whole error.
+
+        A plane hears a source in a room too high. This takes back the part that is sure.
+        """
+        covariance = _sum(covariance, self.lasting)
+        if self._dimensions == 2:
+            wave = wave[0] * self._stretch, wave[1] * self._stretch, wave[2], wave[3]
+        return wave, covariance
 
     def fade(self) -> None:
         """Keep of the past only a trace, which the next detection outweighs."""
         trace = 1e-9
         self.support = self.heard_s = self._energy = self._ambiguous = self._lasting_weight = 0.0
         self._weight *= trace
-        self._waves *= trace
+        self._waves = [trace * each for each in self._waves]
         self._pulls = self._pulls * trace
         self._covariances *= trace**2
 
     @property
-    def wave(self) -> Reals:
-        return self.last[0] if self.last else self._waves / self._weight
+    def wave(self) -> Vector:
+        (x, y, z, curvature), weight = self._waves, self._weight
+        return self.last[0] if self.last else (x / weight, y / weight, z / weight, curvature / weight)
 
     @property
-    def covariance(self) -> Reals:
-        return self.lasting + (self.last[1] if self.last else self._covariances / self._weight**2)
+    def covariance(self) -> Matrix:
+        """Of the wave's random error."""
+        return self.last[1] if self.last else (self._covariances / self._weight**2).tolist()
 
     @property
     def power(self) -> float:
@@ -103,26 +118,44 @@ class Place:
         return 2 * self._ambiguous > self._weight
 
     @property
-    def lasting(self) -> Reals:
+    def lasting(self) -> Matrix:
         """The covariance of what the room and the array add, which no averaging removes."""
         # It changes slowly, and tracks ask in every block.
-        if self._pulls.ndim and (self._weight > 1.1 * self._lasting_weight or self._blocks < 8):
-            chance = self.latest.chance * self._covariances[:3, :3].trace()
-            pulled = _beyond_chance(self._pulls.T @ self._pulls, chance) / self._weight**2
-            scattered = _beyond_chance(self._strays, self._blocks / _CHANCE_MARGIN)
-            shares = _BIAS_SHARE * np.eye(4)
-            if self._dimensions < 3:
-                outward = self.wave * (np.arange(4) < self._dimensions)
-                outward /= np.linalg.norm(outward) + 1e-9
-                length = math.hypot(*self.wave[:2]) + 1e-9
-                sure = _SURE_BIAS_SHARE * math.sqrt(outward @ scattered @ outward / self._precision)
-                self._stretch[:2] = 1 + min(sure / length, _MOST_STRETCH)
-                excess = _INWARD_BIAS_SHARES[self._dimensions] - _BIAS_SHARE
-                shares += excess * outward[:, None] * outward
-            self._lasting = pulled + shares @ scattered @ shares / self._precision
-            self._lasting_weight = self._weight
+        growth = 1.0 if self._blocks < 8 else 1.1
+        if self._blocks and self._weight > growth * self._lasting_weight:
+            self._lasting, self._lasting_weight = self._measure_lasting().tolist(), self._weight
         return self._lasting
 
+    def _measure_lasting(self) -> Reals:
+        chance = self.latest.chance * _spread(self._covariances)
+        pulled = self._pulls.T.dot(self._pulls)
+        pulled *= _beyond_chance(pulled, chance) / self._weight**2
+        scattered = np.zeros((4, 4))
+        for i, row in enumerate(self._strays):
+            for j, value in enumerate(row):
+                scattered[i, j] = scattered[j, i] = value
+        scattered *= _beyond_chance(scattered, self._blocks / _CHANCE_MARGIN) / self._precision
+        if self._dimensions == 3:
+            return pulled + _BIAS_SHARE**2 * scattered
+        x, y = self.wave[0], self.wave[1] * (self._dimensions == 2)
+        length = math.hypot(x, y) + 1e-9
+        outward = np.array((x / length, y / length, 0.0, 0.0))
+        sure = _SURE_BIAS_SHARE * math.sqrt(max(outward.dot(scattered).dot(outward), 0))
+        self._stretch = 1 + min(sure / length, _MOST_STRETCH)
+        shares = (_INWARD_BIAS_SHARES[self._dimensions] - _BIAS_SHARE) * outward[:, None] * outward
+        shares += _EVEN_SHARES
+        return pulled + shares.dot(scattered).dot(shares)
 
-def _beyond_chance(squares: Reals, chance: float) -> Reals:
-    return squares * max(1 - _CHANCE_MARGIN * chance / (squares[:3, :3].trace() + 1e-300), 0)
+
+def _sum(first: Matrix, second: Matrix) -> list[list[float]]:
+    return [list(map(add, *rows)) for rows in zip(first, second, strict=True)]
+
+
+def _spread(covariance: Reals) -> float:
+    """The direction's part of the trace."""
+    return covariance.item(0) + covariance.item(5) + covariance.item(10)
+
+
+def _beyond_chance(squares: Reals, chance: float) -> float:
+    """The share of them that chance does not explain."""
+    return max(1 - _CHANCE_MARGIN * chance / (_spread(squares) + 1e-300), 0)

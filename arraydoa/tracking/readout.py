@@ -1,14 +1,12 @@
 """From waves along the array's axes to sources in the user's frame, and back."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from arraydoa.detections import Detection
 from arraydoa.geometry.arrays import SensorArray
-from arraydoa.geometry.directions import GUESS_DEG, Z_95, unit_vectors
-from arraydoa.ndarrays import Reals
+from arraydoa.geometry.directions import GUESS_DEG, Z_95, Matrix, Vector, unit_vectors
 from arraydoa.records import Source
 from arraydoa.tracking.charts import Cone, Ring
 
@@ -25,8 +23,7 @@ _WIDEST_MARGIN_DEG = 5.0
 class Readout:
     def __init__(self, array: SensorArray) -> None:
         self._array, self._geometry = array, array.geometry
-        self._to_user = np.vstack([array.geometry.axes, np.zeros(3)])
-        self._turned = not np.array_equal(array.geometry.axes, np.eye(3))
+        self._level_speed_m_s = array.apparent_speed_m_s(array.geometry.axes[0])
         self._least_curvature = _LEAST_CURVATURE
         if array.unit == "m" and array.frequency_hz is None:
             self._least_curvature = max(_LEAST_CURVATURE, 8 * _LEAST_SAG_M / array.aperture)
@@ -34,41 +31,59 @@ class Readout:
         skew = np.sum(array.xyz**2, axis=1) @ array.xyz / array.sensors
         self._lopsided = bool(np.linalg.norm(skew) > 1e-4 * array.aperture**3)
 
-    def source(self, wave: Reals, covariance: Reals, power: float, **fields: Any) -> Source | None:
-        """None if it is out of view."""
-        geometry, to_user = self._geometry, self._to_user
-        curvature, variance = wave.item(3), covariance.item(15)
+    def source(
+        self,
+        wave: Vector,
+        covariance: Matrix,
+        power: float,
+        ambiguous: bool = False,
+        *,
+        track: int | None = None,
+        held: bool = False,
+        place: int | None = None,
+        frequency_offset_hz: float | None = None,
+        heard_s: float | None = None,
+        moving: bool = False,
+    ) -> Source | None:
+        """None if it is out of view. The last arguments are passed on."""
+        geometry, curvature, variance = self._geometry, wave[3], covariance[3][3]
+        distance_m = distance_std_m = None
         if curvature > self._least_curvature and curvature**2 > _CURVED_STDS**2 * variance > 0:
-            fields["distance_m"] = distance_m = self._array.aperture / curvature
-            fields["distance_std_m"] = distance_m * math.sqrt(variance) / curvature
+            distance_m = self._array.aperture / curvature
+            distance_std_m = distance_m * math.sqrt(variance) / curvature
         elif self._lopsided and variance > 1e-12:
             # The source is far, so undo what a fitted curvature did to its direction.
-            wave = wave - covariance[3] * (curvature / variance)
-        if self._turned:
-            direction, spread = wave.dot(to_user), to_user.T.dot(covariance).dot(to_user)
-        else:
-            direction, spread = wave[:3], covariance[:3, :3]
-        if geometry.dimensions == 3:
-            direction = direction / math.sqrt(direction.dot(direction))
-        angles = geometry.angles(direction, spread)
-        margin_deg = min(Z_95 * angles.std_deg, _WIDEST_MARGIN_DEG)
-        if not (geometry.sees_all or geometry.sees(direction, margin_deg)):
-            return None
-        if geometry.dimensions == 2:
-            fields["apparent_speed_m_s"] = self._array.apparent_speed_m_s(direction)
+            wave = [x - c * curvature / variance for x, c in zip(wave, covariance[3], strict=True)]
+        azimuth_deg, std_deg, broadside_deg, elevation_deg, elevation_std_deg = (
+            geometry.angles_along_axes(wave, covariance)
+        )
+        if not geometry.sees_all:
+            margin_deg = min(Z_95 * std_deg, _WIDEST_MARGIN_DEG)
+            if not geometry.contains(azimuth_deg, elevation_deg, margin_deg):
+                return None
+        speed_m_s = self._level_speed_m_s
         return Source(
-            angles.azimuth_deg,
-            angles.std_deg,
+            azimuth_deg,
+            std_deg,
             10 * math.log10(power + 1e-200),
-            angles.broadside_deg,
-            elevation_deg=angles.elevation_deg,
-            elevation_std_deg=angles.elevation_std_deg,
-            **fields,
+            broadside_deg,
+            track,
+            ambiguous,
+            held,
+            place,
+            elevation_deg,
+            elevation_std_deg,
+            distance_m,
+            distance_std_m,
+            speed_m_s and speed_m_s / min(max(math.hypot(wave[0], wave[1]), 1e-6), 1.0),
+            frequency_offset_hz,
+            heard_s,
+            moving,
         )
 
     def of_detection(self, detection: Detection) -> Source | None:
-        wave, covariance, power = detection.wave, detection.covariance, detection.power
-        return self.source(wave, covariance, power, ambiguous=detection.ambiguous)
+        wave, covariance = detection.wave.tolist(), detection.covariance.tolist()
+        return self.source(wave, covariance, detection.power, detection.ambiguous)
 
     def detection(self, source: Source, evidence: float) -> Detection:
         """Of a source that an estimator has found on its own."""

@@ -2,12 +2,10 @@
 
 from math import exp, radians, sqrt
 
-import numpy as np
-
 from arraydoa.detections import Detection, Expectation
-from arraydoa.ndarrays import Reals
+from arraydoa.geometry.directions import Matrix, Vector
 from arraydoa.tracking.axis import OUTLIER_REACH, Axis
-from arraydoa.tracking.charts import Matrix, Reading, Ring, choose_chart
+from arraydoa.tracking.charts import Reading, Ring, choose_chart
 from arraydoa.tracking.places import Place
 from arraydoa.tracking.settings import TrackingSettings
 
@@ -41,7 +39,7 @@ class Track:
         self.identity, self.established = 0, False
         self.evidence = self.doubled_s = self.sounded_s = self._silent_s = 0.0
         self.heard_s = self.alive_s = self._born_s = time_s
-        self.latest, self.place = first, Place(first)
+        self.latest, self.place = first, Place(first, dimensions)
         self.reach = radians(OUTLIER_REACH * settings.scatter_deg)
         self._dimensions, self._settings = dimensions, settings
         *self.direction, self._curvature = first.wave.tolist()
@@ -86,11 +84,11 @@ class Track:
         self.heard_s = self.alive_s = time_s
         self.latest, self._silent_s = detection, 0.0
 
-    def at_end(self, block_s: float) -> tuple[Reals, Reals]:
+    def at_end(self, block_s: float) -> tuple[Vector, Matrix]:
         """The wave at the end of the block, and the covariance of its random error."""
         latest = self.latest
         if self.heard_s == self._born_s and not self._silent_s:
-            return latest.wave, latest.covariance
+            return latest.wave.tolist(), latest.covariance.tolist()
         coordinates, variances = [], []
         for axis in self._axes:
             travel_deg = axis.motion.speed_deg_s * block_s
@@ -99,8 +97,7 @@ class Track:
         a, b, c = self._chart.covariance(coordinates, variances)
         curving = latest.covariance.item(15) * latest.weight / self._weights
         wave = (*self._chart.direction(coordinates), self._curvature)
-        table = np.array((*wave, *a, 0, *b, 0, *c, 0, 0, 0, 0, curving), float).reshape(5, 4)
-        return table[0], table[1:]
+        return wave, ((*a, 0.0), (*b, 0.0), (*c, 0.0), (0.0, 0.0, 0.0, curving))
 
     def _start(self, covariance: Matrix) -> float:
         """Begin the filters in the current chart, and give the sum of their first variances."""
@@ -123,8 +120,10 @@ class Track:
         beyond = self._dimensions == 1 and not 0 <= first.angle_deg <= 180
         if beyond and first.is_moving and (first.angle_deg < 0) == (first.speed_deg_s < 0):
             first.mirror(0 if first.angle_deg < 0 else 180)
-        self._coordinates = [axis.motion.angle_deg for axis in self._axes]
-        variances = [axis.motion.variance for axis in self._axes]
+        self._coordinates, variances = [], []
+        for axis in self._axes:
+            self._coordinates.append(axis.motion.angle_deg)
+            variances.append(axis.motion.variance)
         self.direction = self._chart.direction(self._coordinates)
         self.std = radians(sqrt(max(variances)))
         chart = choose_chart(self._dimensions, self.direction, self._chart)

@@ -94,20 +94,21 @@ class Tracker:
 
     def _account(self, track: Track, detection: Detection) -> None:
         place = track.place
-        place.add(detection, track.direction[: self._dimensions], self._duration_s)
+        place.add(detection, track.direction, self._duration_s)
         place.heard_at_s = track.heard_s
         track.sounded_s += self._duration_s
         if track.established and (place.last or self._has_moved(track)):
             place.last = track.at_end(self._block_s * self._pace)
 
     def _has_moved(self, track: Track) -> bool:
-        away = gap(track.place.wave.tolist(), track.direction, self._dimensions)
+        away = gap(track.place.wave, track.direction, self._dimensions)
         if away > self._reach(track):
             return True
         # Clean sound shows a shorter way too.
         if away < track.reach / 4 or track.sounded_s < _RECENT_S or hypot(*track.speeds_deg_s) < 1:
             return False
-        return away**2 > _MOVED_STDS**2 * (track.std**2 + track.place.lasting[:3, :3].trace())
+        lasting = sum(track.place.lasting[i][i] for i in range(3))
+        return away**2 > _MOVED_STDS**2 * (track.std**2 + lasting)
 
     def _reach(self, track: Track) -> float:
         """How far from its place a source that has not moved may seem."""
@@ -179,11 +180,10 @@ class Tracker:
                 self._identities += 1
                 track.identity = self._identities
             source = self.readout.source(
-                place.unbiased(wave),
-                covariance + place.lasting,
+                *place.corrected(wave, covariance),
                 latest.power,
+                latest.ambiguous,
                 track=track.identity,
-                ambiguous=latest.ambiguous,
                 held=held,
                 place=place.number,
                 frequency_offset_hz=latest.frequency_offset_hz,

@@ -113,7 +113,8 @@ def narrowband_space(array: SensorArray, settings: EstimatorSettings) -> SearchS
             "the array must be a SensorArray, such as ULA, CircularArray and SpatialArray make, "
             f"not {type(array).__name__}; of a set-up, pass its `array`"
         )
-    settings.check(array.sensors, most_sources(array))
+    settings.check()
+    settings.check_room(array.sensors, most_sources(array))
     if settings.method not in SPARSE_METHODS:
         check_suitable(settings.method, array, wideband=False)
     return search_space(array, settings.grid_points)

@@ -27,6 +27,8 @@ class AudioAnalyser:
     def __init__(self, setup: Setup, rate_hz: float) -> None:
         array, analysis, noise = setup.array, setup.analysis, setup.noise
         self._settings = settings = estimator_settings(analysis)
+        # Sources that take turns, or own different cells, may outnumber the sensors.
+        settings.check()
         self._frontend = frontend = CellFrontend(
             array, rate_hz, analysis.band_hz, setup.calibration, noise.samples if noise else None
         )
@@ -39,9 +41,6 @@ class AudioAnalyser:
         self._other: OtherMethod | None = None
         if settings.method != "pbpdn" or not settings.refine:
             self._other = OtherMethod(model, settings, setup, block_s)
-        else:
-            # Sources that take turns, or own different cells, may outnumber the sensors.
-            settings.check(2**31)
         self._estimator = CellEstimator(model, settings, block_s)
         self._spectra, self._readout = Spectra(model), Readout(array)
         self._band_is_default = analysis.band_hz is None

@@ -37,8 +37,8 @@ class OtherMethod:
     ) -> None:
         self._model, self._settings = model, settings
         self._classical = settings.method not in SPARSE_METHODS
-        settings.check(model.array.sensors if self._classical else 2**31)
         if self._classical:
+            settings.check_room(model.array.sensors)
             check_suitable(settings.method, model.array, wideband=True)
             if setup.noise is not None:
                 raise ArraydoaError(f"{settings.method} cannot use a take of the noise; use pbpdn")
