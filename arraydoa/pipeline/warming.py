@@ -4,9 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from arraydoa.estimation.audio.estimator import CellEstimator
 from arraydoa.estimation.audio.model import array_model
-from arraydoa.estimation.audio.ownership import fit_waves
-from arraydoa.estimation.audio.search import sparse_peaks
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots.estimate import estimate
 from arraydoa.frontend.cells import CellFrontend
@@ -22,11 +21,8 @@ def load_kernels(kind: Kind) -> None:
     if kind == "snapshots":
         estimate(_ARRAY.steering([60, 120]) @ [1, 0.5], _ARRAY, 2)
         return
-    layers, ones = np.full((1, 2, 4, 3), 0.35, np.float32), np.ones(3, np.float32)
-    sparse_peaks(array_model(_ARRAY, _CYCLES), EstimatorSettings(), (layers, ones, ones), 1)
-    frontend, model = CellFrontend(_ARRAY, 16000, None), array_model(_ARRAY, _CYCLES)
+    frontend = CellFrontend(_ARRAY, 16000, None)
     frontend.add(np.sin(np.arange(1024.0))[:, None].repeat(4, axis=1))
     cells = frontend.end_block(8)
     assert cells is not None
-    start = [0.0, 1.0, 0.0, 0.0, 1.0, 1.0, 1.0]
-    fit_waves(model, cells, model.slacks(cells.cycles), 0.0, [start], 1, 1)
+    CellEstimator(array_model(_ARRAY, _CYCLES), EstimatorSettings(), 0.1).detect(cells, [])

@@ -8,7 +8,7 @@ import numpy as np
 from arraydoa.cells import Cells
 from arraydoa.detections import Detection, Expectation
 from arraydoa.estimation.audio.aliases import rivals
-from arraydoa.estimation.audio.evidence import Claim, weigh_claim
+from arraydoa.estimation.audio.kernels.evidence import weigh_claims
 from arraydoa.estimation.audio.kernels.measures import BANDS
 from arraydoa.estimation.audio.model import ArrayModel
 from arraydoa.estimation.audio.overlap import with_overlaps
@@ -20,8 +20,6 @@ from arraydoa.estimation.settings import EstimatorSettings
 _WEIGHT_MEMORY_S = 1.0
 # That best is taken as no less than what noise gives by chance, and no more than a clear onset.
 _WEIGHT_RANGE = (0.03, 0.2)
-# Steady sound earns weights of about this by chance.
-_CHANCE_WEIGHT = 0.01
 # Neighbouring cells overlap, so their errors add up to this many times those of independent ones.
 _OVERLAP = 1.4
 # A block in which the background outweighs a source says less of it than its cells' scatter shows.
@@ -49,7 +47,7 @@ class CellEstimator:
         # With no phase to spare, only their levels show how alike the sensors are.
         usual = unchecked if sensors <= model.geometry.unknowns + 1 else 0.0
         self._factors = [
-            np.repeat([bands, phases, last], [BANDS, sensors, sensors])[:, None]
+            np.repeat([bands, phases, last], [BANDS, sensors, sensors])[:, None].repeat(4, 1)
             for last in (usual, max(usual, levels))
         ]
         self._chance = (bands**2 + phases**2 + usual**2 / 2) / _OVERLAP
@@ -69,29 +67,30 @@ class CellEstimator:
     def _by_ownership(self, cells: Cells, expected: Sequence[Expectation]) -> list[Detection]:
         model, settings = self._model, self._settings
         scale = self._weight_scale(cells)
-        cells = cells._replace(weights=cells.weights * np.float32(1 / scale))
-        found, keys = find_owners(
-            model, settings, cells, expected, _CHANCE_WEIGHT / scale, low=self._blocks % 2 == 1
+        found, keys = find_owners(model, settings, cells, expected, scale, low=self._blocks % 2 == 1)
+        verdicts = weigh_claims(
+            found.starts,
+            found.waves,
+            found.totals,
+            found.overlaps,
+            len(keys) - keys.count(None),
+            model.dimensions,
+            model.resolution,
+            float(settings.sensitivity_db),
+            not cells.steady,
         )
-        rows, overlaps = found.totals.tolist(), found.overlaps.tolist()
-        background = max(1 - sum([row[1] for row in rows]), 1e-9)
-        claims = []
-        for wave, (gain, share, *_), key in zip(found.waves.tolist(), rows, keys, strict=True):
-            earlier = expected[key].gain if key is not None and expected[key].established else 0.0
-            claims.append(Claim(wave, gain, earlier, key is None, share / (share + background)))
+        waves, rows = found.waves.tolist(), found.totals.tolist()
         # A long block averages out the luck of a short one, and may be the only one.
         length = math.sqrt(max((len(cells.weights) - cells.sampled) / _USUAL_CELLS, 1))
         detections = []
-        for j, (gain, _, power_share, information, cycles, spread) in enumerate(rows):
-            evidence, heard = weigh_claim(
-                model, claims, j, overlaps[j], settings.sensitivity_db, onsets=not cells.steady
-            )
+        for j, (evidence, loud, purity) in enumerate(verdicts.tolist()):
             evidence *= length
             # With a count to fill, even a poor candidate is worth remembering.
             if keys[j] is None and evidence <= 0 and not settings.sources:
                 continue
-            ambiguous = heard and bool(rivals(model, found.waves[j], cycles, spread))
-            purity = claims[j].purity
+            gain, _, power_share, information, cycles, spread = rows[j]
+            heard = loud > 0
+            ambiguous = heard and bool(rivals(model, waves[j], cycles, spread))
             detections.append(
                 Detection(
                     found.moments[j, 0],
@@ -111,7 +110,6 @@ class CellEstimator:
 
     def _weight_scale(self, cells: Cells) -> float:
         """The weight that counts as one independent cell."""
-        own = float(cells.weights.dot(cells.weights) / cells.weights.sum())
-        least, most = _WEIGHT_RANGE
+        own, (least, most) = cells.usual_weight, _WEIGHT_RANGE
         self._best_weight = min(max(own, self._best_weight * self._fading, least), most)
         return max(self._best_weight, own / 2)

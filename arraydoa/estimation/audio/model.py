@@ -7,7 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arraydoa.estimation.audio.kernels.ownership import MOST_CURVATURE, MOST_EXPONENT, SLACK
+from arraydoa.estimation.audio.kernels.ownership import (
+    LEAST_SLACK,
+    MOST_CURVATURE,
+    MOST_EXPONENT,
+    SLACK,
+)
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Reals, Singles
 
@@ -20,9 +25,8 @@ _TRIALS = 1024
 _SELECTION_POWER = 1.5
 # With fewer sensors, their own errors would pass for curvature.
 _FEWEST_FOR_CURVATURE = 6
-# At most the slack of a wave that is this far off, and at least what single precision allows.
+# At most the slack of a wave that is this far off.
 _WIDEST_SLACK_RAD = 0.45
-_LEAST_SLACK = 0.002
 # A room blurs a source by more than a large array's beam, so resolution grows slower than kappa.
 _RESOLUTION, _RESOLUTION_POWER, _COARSEST = 0.4, 0.6, 0.3
 _NEAREST_M = 0.3
@@ -43,6 +47,7 @@ class ArrayModel:
         positions: (sensors, 3), along `geometry.axes` and in apertures.
         spread: Their RMS along the longest axis.
         most_cycles: The wavelengths in an aperture at the top of the band.
+        slack_per_cycle2: How a cell's slack grows with the square of its cycles.
         resolution: Sources nearer than this, in direction cosines, are taken for one.
         most_curvature: Of the nearest source that is looked for; 0 if the array cannot tell.
         anchors: (count, 3), directions along the same axes.
@@ -59,7 +64,7 @@ class ArrayModel:
         self.most_curvature = min(array.aperture / _NEAREST_M, MOST_CURVATURE)
         if array.sensors < _FEWEST_FOR_CURVATURE:
             self.most_curvature = 0.0
-        self._slack_per_cycle2 = (self.kappa(1) * _WIDEST_SLACK_RAD) ** 2
+        self.slack_per_cycle2 = (self.kappa(1) * _WIDEST_SLACK_RAD) ** 2
         self.cycles_per_row = most_cycles / (_ROWS - 1) ** 2
         self.anchors = self.geometry.grid(_ANCHOR_STEPS[self.dimensions]) @ self.geometry.axes.T
         self.normalisers = self._normalisers()
@@ -68,10 +73,6 @@ class ArrayModel:
     def kappa(self, cycles: float) -> float:
         """The norm of a unit steering vector's steepest slope."""
         return math.tau * cycles * self.spread
-
-    def slacks(self, cycles: Any) -> Any:
-        """Less where the array is small against the wavelength, as there all waves look alike."""
-        return np.minimum(cycles * cycles * self._slack_per_cycle2 + _LEAST_SLACK, SLACK)
 
     def leads(self, waves: Reals) -> Reals:
         """(sensors, waves), how far each sensor is ahead of the centre."""
@@ -110,7 +111,7 @@ class ArrayModel:
             cycles = row**2 * self.cycles_per_row
             values, vectors = np.linalg.eigh(np.sinc(2 * cycles * gaps))
             mixing = vectors * np.maximum(values, 1e-6) ** (_SELECTION_POWER / 2) @ vectors.T
-            slack = float(self.slacks(np.float32(cycles)))
+            slack = min(cycles**2 * self.slack_per_cycle2 + LEAST_SLACK, SLACK)
             diffuse = mean_likelihood(cycles * leads, mixing.astype(np.float32) @ white, slack)
             table[:, row] = 1 / np.maximum(diffuse, least * (slack / SLACK) ** (exponent - 1))
         return table

@@ -9,7 +9,6 @@ import numpy as np
 from arraydoa.cells import Cells
 from arraydoa.detections import Expectation, gap
 from arraydoa.estimation.audio.aliases import is_seen, rivals
-from arraydoa.estimation.audio.kernels.measures import BANDS
 from arraydoa.estimation.audio.kernels.ownership import own_cells
 from arraydoa.estimation.audio.model import ArrayModel
 from arraydoa.estimation.audio.search import sparse_peaks
@@ -28,10 +27,11 @@ _CURVATURE_STD = 0.15
 
 
 class Ownership(NamedTuple):
-    """The results of `kernels.ownership.own_cells`, which describes them."""
+    """The starts that `kernels.ownership.own_cells` took, and its results, which it describes."""
 
-    waves: Reals
+    starts: Reals
     unowned: Singles
+    waves: Reals
     totals: Reals
     moments: Reals
     pulls: Reals
@@ -43,47 +43,45 @@ def find_owners(
     settings: EstimatorSettings,
     cells: Cells,
     expected: Sequence[Expectation],
-    chance_weight: float,
+    unit_weight: float,
     *,
     low: bool,
 ) -> tuple[Ownership, list[int | None]]:
-    """Also gives the expectation that each wave answers. The last two are passed on."""
+    """Also gives the expectation that each wave answers. `low` is for `sparse_peaks`."""
     dimensions, resolution = model.dimensions, model.resolution
     curvature = _CURVATURE_STD**-2 if model.most_curvature else 1e18
-    seniors = sum([each.established for each in expected])
     usual, farthest = _USUAL_STRAY * resolution, _FARTHEST_STRAY * resolution
     keys: list[int | None] = list(range(len(expected)))
-    starts = [
-        [*wave, 1 / (std**2 + usual**2), 2 * std + farthest, curvature]
-        for wave, std, _, _ in expected
-    ]
-    for i, start in enumerate(starts[:seniors]):
-        for other in starts[:i] + starts[i + 1 : seniors]:
-            apart = math.dist(start[:dimensions], other[:dimensions])
-            start[5] = min(start[5], _NEIGHBOUR_SHARE * apart)
-    slacks, unowned = model.slacks(cells.cycles), cells.weights
+    starts: list[list[float]] = []
+    seniors = 0
+    for wave, std, established, gain in expected:
+        start = [*wave, 1 / (std**2 + usual**2), 2 * std + farthest, curvature, gain * established]
+        for other in starts if established else ():
+            room = _NEIGHBOUR_SHARE * math.dist(wave[:dimensions], other[:dimensions])
+            start[5], other[5] = min(start[5], room), min(other[5], room)
+        starts.append(start)
+        seniors += established
+    unowned = cells.weights
     if seniors:
-        unowned = fit_waves(
-            model, cells, slacks, chance_weight, starts[:seniors], seniors, 0
-        ).unowned
+        unowned = fit_waves(model, cells, unit_weight, starts[:seniors], seniors, 0).unowned
     searched = cells.layers, cells.cycles, unowned
     proposals = min(_PROPOSALS + len(unowned) // _CELLS_PER_PROPOSAL, 3 * _PROPOSALS)
     peaks = sparse_peaks(model, settings, searched, proposals, low=low)
     for wave in peaks.waves:
-        if all(gap(wave, other, dimensions) > resolution for other in starts):
-            starts.append([*wave, peaks.step**-2, 2.0, curvature / 10])
+        if not _is_near(model, wave, starts):
+            starts.append([*wave, peaks.step**-2, 2.0, curvature / 10, 0.0])
             keys.append(None)
     first = True
     while True:
-        found = fit_waves(model, cells, slacks, chance_weight, starts, seniors, _ITERATIONS)
+        found = fit_waves(model, cells, unit_weight, starts, seniors, _ITERATIONS)
         waves, again = found.waves.tolist(), False
         for j in reversed(range(seniors, len(starts))):
-            if any(gap(waves[j], other, dimensions) < resolution for other in waves[:j]):
+            if _is_near(model, waves[j], waves[:j]):
                 del starts[j], keys[j]
                 again = True
             elif first and keys[j] is None:
                 # Of equal aliases, one that exists and is in view is the source.
-                others = rivals(model, found.waves[j], *found.totals[j, 4:].tolist())
+                others = rivals(model, waves[j], found.totals.item(j, 4), found.totals.item(j, 5))
                 if others and not is_seen(model, found.waves[j]):
                     starts[j][:4], again = others[0].tolist(), True
         if not again:
@@ -94,38 +92,37 @@ def find_owners(
 def fit_waves(
     model: ArrayModel,
     cells: Cells,
-    slacks: Singles,
-    chance_weight: float,
+    unit_weight: float,
     starts: list[list[float]],
     seniors: int,
     iterations: int,
 ) -> Ownership:
-    """Each start is a wave followed by its three priors."""
-    table, count = np.array(starts).reshape(-1, 7), len(starts)
-    found = Ownership(
-        table[:, :4].copy(),
-        np.empty(len(slacks), np.float32),
-        np.empty((count, 6)),
-        np.empty((count, 5, 4)),
-        np.zeros((count, BANDS + 2 * len(model.positions), 4)),
-        np.empty((count, count + 1)),
+    """Each start is a wave, its three priors, and its earlier gain."""
+    table = np.array(starts).reshape(-1, 8)
+    return Ownership(
+        table,
+        *own_cells(
+            cells.layers,
+            cells.moduli,
+            cells.cycles,
+            cells.weights,
+            cells.sampled,
+            unit_weight,
+            model.positions,
+            model.dimensions,
+            model.anchors,
+            model.normalisers,
+            model.cycles_per_row,
+            model.slack_per_cycle2,
+            table,
+            seniors,
+            iterations,
+        ),
     )
-    own_cells(
-        cells.layers,
-        cells.moduli,
-        cells.cycles,
-        slacks,
-        cells.weights,
-        chance_weight,
-        cells.sampled,
-        model.positions,
-        model.dimensions,
-        model.anchors,
-        model.normalisers,
-        model.cycles_per_row,
-        table[:, 4:].copy(),
-        seniors,
-        iterations,
-        *found,
-    )
-    return found
+
+
+def _is_near(model: ArrayModel, wave: list[float], others: list[list[float]]) -> bool:
+    for other in others:  # noqa: SIM110, a generator costs more than these few gaps
+        if gap(wave, other, model.dimensions) < model.resolution:
+            return True
+    return False

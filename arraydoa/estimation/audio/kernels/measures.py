@@ -7,17 +7,19 @@ The groups are the thirds of an octave (modulo `BANDS`), each sensor's phase, an
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from arraydoa.compiling import allocating_subroutine, subroutine
+from arraydoa.compiling import subroutine
 from arraydoa.ndarrays import Reals, Singles
 
 _F = np.float32
 BANDS = 12
 
 
-@allocating_subroutine
+@subroutine
 def measure_wave(
     cycles: Singles,
+    bands: NDArray[np.int32],
     weights: Singles,
     sampled: int,
     sensors: int,
@@ -29,13 +31,17 @@ def measure_wave(
     inverse: Reals,
     steps: Reals,
     wave: Reals,
+    scratch: Reals,
     totals: Reals,
     moments: Reals,
     pulls: Reals,
 ) -> None:
-    """Fill one wave's rows of the last three, which `own_cells` describes."""
+    """Fill one wave's rows of the last three, which `own_cells` describes.
+
+    `scratch` is (BANDS + 7, 3) zeros.
+    """
     cells = len(cycles)
-    sums, effect = np.zeros((BANDS + 3, 3)), np.zeros((4, 3))
+    sums, effect = scratch[: BANDS + 3], scratch[BANDS + 3 :]
     for axis in range(4):
         for i in range(3):
             for j in range(3):
@@ -56,9 +62,8 @@ def measure_wave(
     totals[3], totals[4], totals[5] = normal[0, 0] + normal[1, 1], mean, spread / emphasis
     for n in range(cells):
         part = leverage[n] * cosines[n] * cycles[n] * cycles[n] / total
-        band = int(3 * math.log2(cycles[n]) + 100 * BANDS) % BANDS
         for i in range(3):
-            sums[band, i] += scores[i, n] - normal[i, 3] * part
+            sums[bands[n], i] += scores[i, n] - normal[i, 3] * part
     # The scatter of the scores, plus what white noise would give it, lest a few agree by chance.
     scatter = sums[BANDS:]
     for i in range(3):
@@ -82,10 +87,9 @@ def measure_wave(
 
 @subroutine
 def measure_sensors(
-    cell: Singles,
+    aligned: Singles,
     moduli: Singles,
     cycles: Singles,
-    phasors: Singles,
     beam: Singles,
     cosines: Singles,
     leverage: Singles,
@@ -99,8 +103,7 @@ def measure_sensors(
     for s in range(sensors):
         phase = level = _F(0)
         for n in range(cells):
-            x = cell[0, s, n] * phasors[0, s, n] + cell[1, s, n] * phasors[1, s, n]
-            y = cell[1, s, n] * phasors[0, s, n] - cell[0, s, n] * phasors[1, s, n]
+            x, y = aligned[0, s, n], aligned[1, s, n]
             phase += leverage[n] * cycles[n] * (y * beam[0, n] - x * beam[1, n])
             level += leverage[n] * cycles[n] * cosines[n] * (moduli[s, n] - _F(1))
         for axis in range(4):

@@ -8,16 +8,19 @@ what noise would give on average. The background has the likelihood 1.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from arraydoa.compiling import allocating_subroutine, kernel, subroutine
-from arraydoa.estimation.audio.kernels.measures import measure_sensors, measure_wave
+from arraydoa.compiling import kernel, subroutine
+from arraydoa.estimation.audio.kernels.measures import BANDS, measure_sensors, measure_wave
 from arraydoa.estimation.audio.kernels.waves import fill_leads, project
 from arraydoa.ndarrays import Reals, Singles
 
 _F = np.float32
 SLACK = 0.1
+# At least what single precision allows.
+LEAST_SLACK = 0.002
 MOST_EXPONENT = 4
+# Steady sound earns weights of about this by chance. Up to it, one is no clearer than another.
+_CHANCE_WEIGHT = 0.01
 # A solid body slows the wave across a line or a plane, so cosines may pass 1.
 LONGEST_COSINES = 1.3
 # In inverse apertures. A source is no nearer than the array's ends.
@@ -149,13 +152,14 @@ def _settle(wave: Reals, start: Reals, reach: float, dimensions: int) -> None:
     wave[3] = min(max(wave[3], 0.0), MOST_CURVATURE)
 
 
-@allocating_subroutine
+@subroutine
 def _shape(
     weights: Singles,
     owned: Singles,
-    octave: NDArray[np.int32],
+    octaves: Singles,
     masses: Reals,
     share: float,
+    changes: Reals,
     profile: Reals,
     norms: Singles,
 ) -> None:
@@ -163,19 +167,19 @@ def _shape(
 
     Otherwise a low sound would own the high cells of noise that happen to match it.
     """
-    changes, best = np.zeros(_OCTAVES), 1e-30
-    for n in range(len(weights)):
-        changes[octave[n]] += weights[n] * owned[n]
+    best = 1e-30
     for band in range(_OCTAVES):
-        changes[band] = (changes[band] + _FEW_CELLS * share * profile[band]) / (
-            masses[band] + _FEW_CELLS
-        )
+        mass = _F(0)
+        for n in range(len(weights)):
+            mass += weights[n] * owned[n] * octaves[band, n]
+        changes[band] = (mass + _FEW_CELLS * share * profile[band]) / (masses[band] + _FEW_CELLS)
         best = max(best, changes[band])
     for band in range(_OCTAVES):
         value = min(max(changes[band] / best / _FULL, 0.03), 1.0) ** 2
         changes[band], profile[band] = value / profile[band], value
-    for n in range(len(weights)):
-        norms[n] *= changes[octave[n]]
+        factor = _F(changes[band])
+        for n in range(len(weights)):
+            norms[n] *= factor if octaves[band, n] else _F(1)
 
 
 @kernel
@@ -183,66 +187,75 @@ def own_cells(
     layers: Singles,
     moduli: Singles,
     cycles: Singles,
-    slacks: Singles,
-    weights: Singles,
-    chance_weight: float,
+    unscaled: Singles,
     sampled: int,
+    unit_weight: float,
     positions: Reals,
     dimensions: int,
     anchors: Reals,
     normalisers: Singles,
     cycles_per_row: float,
-    priors: Reals,
+    slack_per_cycle2: float,
+    starts: Reals,
     seniors: int,
     iterations: int,
-    waves: Reals,
-    unowned: Singles,
-    totals: Reals,
-    moments: Reals,
-    pulls: Reals,
-    overlaps: Reals,
-) -> None:
-    """Move the `waves`, (count, 4), to fit the cells, and measure each.
+) -> tuple[Singles, Reals, Reals, Reals, Reals, Reals]:
+    """Move waves to fit the cells, and measure each. With no iterations, only `unowned` is valid.
 
     Args:
         cycles: Each cell's wavelengths in an aperture.
-        chance_weight: Up to this, one weight is no clearer an onset than another.
+        unscaled: The cells' weights, of which `unit_weight` counts as one independent cell.
         normalisers: (anchors, rows), noise's mean likelihood near each anchor direction, inverted.
-        priors: (count, 3): the precision of each direction, how far it may move, and the precision
-            of its curvature.
+        starts: (count, at least 7): a wave; the precision of its direction; how far that may move;
+            and the precision of its curvature.
         seniors: The first so many waves are known sources. The others gain only what those leave.
-        unowned: Gets the weights times the background's posterior.
-        totals: (count, 6) gets each wave's gain in log likelihood; its share of the weights and of
+
+    Returns:
+        unowned: The weights times the background's posterior.
+        waves: (count, 4).
+        totals: (count, 6): each wave's gain in log likelihood; its share of the weights and of
             the power; its information; and the mean and the relative spread of its cells' cycles.
-        moments: (count, 5, 4) gets the wave that the cells alone give, and its covariance. With no
-            iterations, it and `pulls` stay as they are.
-        pulls: (count, groups, 4), zeros, gets the pulls that `measures.py` describes.
-        overlaps: (count, count + 1) gets, for the octaves in which each wave sounds, the gains that
+        moments: (count, 5, 4): the wave that the cells alone give, and its covariance.
+        pulls: (count, groups, 4), which `measures.py` describes.
+        overlaps: (count, count + 1): for the octaves in which each wave sounds, the gains that
             all waves have there, and then the sum of the weights.
     """
-    count, (sensors, cells) = len(waves), moduli.shape
-    exponent, starts = min(sensors, MOST_EXPONENT), waves.copy()
+    count, (sensors, cells) = len(starts), moduli.shape
+    exponent, priors = min(sensors, MOST_EXPONENT), starts[:, 4:]
+    waves, totals, moments = np.empty((count, 4)), np.empty((count, 6)), np.empty((count, 5, 4))
+    pulls, overlaps = np.zeros((count, BANDS + 2 * sensors, 4)), np.empty((count, count + 1))
     steps, leads = np.empty((count, 3, 4)), np.empty((count, 4, sensors))
     normal, inverse, shares = np.empty((3, 4)), np.empty((3, 3)), np.empty(count)
-    phasors = np.empty((count, 2, sensors, cells), np.float32)
+    aligned = np.empty((count, 2, sensors, cells), np.float32)
     beams = np.empty((count, len(layers), 4, 2, cells), np.float32)
     table = np.empty((4, count, cells), np.float32)
     cosines, rooms, likelihoods, norms = table[0], table[1], table[2], table[3]
-    scratch = np.empty((7, cells), np.float32)
+    scratch = np.empty((9 + _OCTAVES, cells), np.float32)
     mixture, leverage, owned, scores = scratch[0], scratch[1], scratch[2], scratch[3:6]
-    octave, masses, profiles = (
-        np.zeros(cells, np.int32),
-        np.zeros(_OCTAVES),
-        np.ones((count, _OCTAVES)),
-    )
-    for band in range(1, _OCTAVES):
-        edge = _F(cycles_per_row * (normalisers.shape[1] - 1) ** 2 / 2**band)
-        for n in range(cells):
-            octave[n] += cycles[n] < edge
+    weights, slacks, unowned, octaves = scratch[6], scratch[7], scratch[8], scratch[9:]
+    masses, changes, profiles = np.empty(_OCTAVES), np.empty(_OCTAVES), np.empty((count, _OCTAVES))
+    places, sums = np.empty((2, cells), np.int32), np.zeros((count, BANDS + 7, 3))
+    rows, bands, chance_weight = places[0], places[1], _F(_CHANCE_WEIGHT / unit_weight)
     for n in range(cells):
-        masses[octave[n]] += weights[n]
+        weights[n] = unscaled[n] * _F(1 / unit_weight)
+        # Less where the array is small against the wavelength, as there all waves look alike.
+        slacks[n] = min(cycles[n] * cycles[n] * _F(slack_per_cycle2) + _F(LEAST_SLACK), _F(SLACK))
+        rows[n] = min(math.sqrt(cycles[n] / cycles_per_row) + 0.5, normalisers.shape[1] - 1)
+    for n in range(cells if iterations else 0):
+        bands[n] = int(3 * math.log2(cycles[n]) + 100 * BANDS) % BANDS
+    top, bottom = _F(math.inf), _F(cycles_per_row * (normalisers.shape[1] - 1) ** 2)
+    for band in range(_OCTAVES):
+        bottom, mass = bottom / _F(2) if band < _OCTAVES - 1 else _F(0), _F(0)
+        for n in range(cells):
+            octaves[band, n] = _F(1) if (bottom <= cycles[n]) & (cycles[n] < top) else _F(0)
+            mass += weights[n] * octaves[band, n]
+        masses[band], top = mass, bottom
     for j in range(count):
         shares[j], nearest, least = 0.7 / count, 0, math.inf
+        for i in range(4):
+            waves[j, i] = starts[j, i]
+        for band in range(_OCTAVES):
+            profiles[j, band] = 1.0
         for anchor in range(len(anchors)):
             gap = 0.0
             for i in range(dimensions):
@@ -250,12 +263,11 @@ def own_cells(
             if gap < least:
                 nearest, least = anchor, gap
         for n in range(cells):
-            row = math.sqrt(cycles[n] / cycles_per_row) + 0.5
-            norms[j, n] = normalisers[nearest, min(int(row), normalisers.shape[1] - 1)]
+            norms[j, n] = normalisers[nearest, rows[n]]
     for iteration in range(iterations + 1):
         for j in range(count):
             fill_leads(positions, dimensions, waves[j], steps[j], leads[j])
-            project(layers, cycles, leads[j], phasors[j], beams[j])
+            project(layers, cycles, leads[j], aligned[j], beams[j])
             _match(beams[j], sensors, cosines[j], rooms[j])
             for n in range(cells):
                 odds = slacks[n] / (slacks[n] + (_F(1) - slacks[n]) * (_F(1) - cosines[j, n]))
@@ -274,16 +286,16 @@ def own_cells(
                 beams[j], leads[j], cycles, cosines[j], rooms[j], leverage, scores, normal
             )
             if iteration < iterations:
-                _shape(weights, owned, octave, masses, shares[j], profiles[j], norms[j])
+                _shape(weights, owned, octaves, masses, shares[j], changes, profiles[j], norms[j])
             else:
                 _invert(normal, 1e-4 * (normal[0, 0] + normal[1, 1]), priors[j, 2], inverse)
                 measure_wave(
-                    cycles, weights, sampled, sensors, cosines[j], owned, leverage, scores, normal,
-                    inverse, steps[j], waves[j], totals[j], moments[j], pulls[j],
+                    cycles, bands, weights, sampled, sensors, cosines[j], owned, leverage, scores,
+                    normal, inverse, steps[j], waves[j], sums[j], totals[j], moments[j], pulls[j],
                 )  # fmt: skip
                 if len(layers) == 1:
                     measure_sensors(
-                        layers[0], moduli, cycles, phasors[j], beams[j, 0, 0], cosines[j], leverage,
+                        aligned[j], moduli, cycles, beams[j, 0, 0], cosines[j], leverage,
                         leads[j], inverse, steps[j], pulls[j],
                     )  # fmt: skip
                 continue
@@ -305,21 +317,26 @@ def own_cells(
         totals[j, 1] = shares[j]
     for n in range(cells):
         unowned[n] = weights[n] * max(background, 1e-3) / mixture[n]
-    trial, gains = np.empty(count), np.zeros((count, _OCTAVES))
+    trial, gains = np.empty(count), np.empty((count, _OCTAVES))
     for j in range(count if iterations else 0):
         for within in range(2):
             for other in range(count):
                 before = shares[other] > shares[j] or other < seniors <= j
                 trial[other] = shares[other] + 0.01 if before or (within and other == j) else 0.0
             _share_out(likelihoods, weights, trial, leverage if within else owned)
-        totals[j, 0] = 0.0
         for n in range(cells):
-            gain = weights[n] * math.log(leverage[n] / owned[n])
+            leverage[n] = weights[n] * math.log(leverage[n] / owned[n])
+        totals[j, 0] = 0.0
+        for band in range(_OCTAVES):
+            gain = _F(0)
+            for n in range(cells):
+                gain += leverage[n] * octaves[band, n]
+            gains[j, band] = gain
             totals[j, 0] += gain
-            gains[j, octave[n]] += gain
     for j in range(count if iterations else 0):
         for other in range(count + 1):
             overlaps[j, other] = 0.0
             for band in range(_OCTAVES):
                 value = gains[other, band] if other < count else masses[band]
                 overlaps[j, other] += profiles[j, band] * value
+    return unowned, waves, totals, moments, pulls, overlaps

@@ -113,14 +113,15 @@ def heaviest(
     kept = np.empty((*layers.shape[:3], count), np.float32)
     kept_cycles, kept_weights = np.empty(count, np.float32), np.empty(count, np.float32)
     total = square = 1e-30
-    for i in range(count):
-        best = 0
+    for best in range(len(left)):
+        # Its rank. Counting vectorises, and sorting would not.
+        i, own = np.int32(0), left[best]
         for n in range(len(left)):
-            if left[n] > left[best]:
-                best = n
-        kept_cycles[i], kept_weights[i] = cycles[best], left[best]
-        total, square = total + left[best], square + left[best] * cycles[best] ** 2
-        left[best] = -1
+            i = np.int32(i + ((left[n] > own) | ((left[n] == own) & (n < best))))
+        if i >= count:
+            continue
+        kept_cycles[i], kept_weights[i] = cycles[best], own
+        total, square = total + own, square + own * cycles[best] ** 2
         for layer in range(len(layers)):
             for s in range(layers.shape[2]):
                 kept[layer, 0, s, i] = layers[layer, 0, s, best]

@@ -60,26 +60,31 @@ def fill_leads(positions: Reals, dimensions: int, wave: Reals, steps: Reals, lea
 
 @subroutine
 def project(
-    layers: Singles, cycles: Singles, leads: Reals, phasors: Singles, beams: Singles
+    layers: Singles, cycles: Singles, leads: Reals, aligned: Singles, beams: Singles
 ) -> None:
-    """Fill `beams`, (layers, 4, 2, cells), with a^H layer, and the same weighted by each slope."""
+    """Fill `beams`, (layers, 4, 2, cells), with a^H layer, and the same weighted by each slope.
+
+    `aligned`, (2, sensors, cells), gets the terms of the first layer's sum.
+    """
     sensors, cells = layers.shape[2], layers.shape[3]
-    for s in range(sensors):
-        lead = _F(leads[0, s])
-        for n in range(cells):
-            phasors[0, s, n], phasors[1, s, n] = cos_sin(cycles[n] * lead)
-    for layer in range(len(layers)):
-        for i in range(4):
-            real, imag = beams[layer, i, 0], beams[layer, i, 1]
+    for layer in range(len(layers) - 1, -1, -1):
+        sums = beams[layer]
+        for i in range(8):
             for n in range(cells):
-                real[n] = imag[n] = 0
-            for s in range(sensors):
-                slope = _F(leads[i, s] if i else 1.0)
-                x, y = layers[layer, 0, s], layers[layer, 1, s]
-                cos, sin = phasors[0, s], phasors[1, s]
-                for n in range(cells if slope else 0):
-                    real[n] += slope * (x[n] * cos[n] + y[n] * sin[n])
-                    imag[n] += slope * (y[n] * cos[n] - x[n] * sin[n])
+                sums[i // 2, i % 2, n] = 0
+        for s in range(sensors):
+            lead, a, b, c = _F(leads[0, s]), _F(leads[1, s]), _F(leads[2, s]), _F(leads[3, s])
+            for n in range(cells):
+                cos, sin = cos_sin(cycles[n] * lead)
+                x, y = layers[layer, 0, s, n], layers[layer, 1, s, n]
+                aligned[0, s, n], aligned[1, s, n] = x * cos + y * sin, y * cos - x * sin
+            for part in range(2):
+                for n in range(cells):
+                    term = aligned[part, s, n]
+                    sums[0, part, n] += term
+                    sums[1, part, n] += a * term
+                    sums[2, part, n] += b * term
+                    sums[3, part, n] += c * term
 
 
 @kernel
