@@ -32,7 +32,7 @@ class Cells(NamedTuple):
     steady: bool
     usual_weight: float
 
-    def vectors(self) -> Complexes:
-        """(cells, sensors), with their levels, and of norm 1."""
-        real, imag = self.layers[0] * self.moduli
-        return (real + 1j * imag).T.astype(np.complex128)
+    def vectors(self, first: int = 0) -> Complexes:
+        """(cells, sensors) from that cell on, with their levels, and of norm 1."""
+        parts = (self.layers[0, :, :, first:] * self.moduli[:, first:]).T
+        return parts.astype(float, order="C").view(np.complex128)[..., 0]

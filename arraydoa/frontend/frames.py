@@ -65,7 +65,9 @@ class Frames:
         gains = np.ones((sensors, bins), complex)
         if calibration is not None:
             gains /= calibration.response(np.arange(1, bins + 1) * self.bin_hz).T
-        nulls = np.empty((0, sensors, bins), complex) if noise is None else self._nulls(noise, gains)
+        nulls = (
+            np.empty((0, sensors, bins), complex) if noise is None else self._nulls(noise, gains)
+        )
         factors = np.zeros((1 + len(nulls), sensors, columns), np.complex64)
         factors[0, :, :bins], factors[1:, :, :bins] = gains, nulls
         self._factors = np.stack([factors.real, factors.imag], axis=1)
@@ -118,7 +120,9 @@ class Frames:
         for start in range(0, len(noise), piece):
             raw = self._transform(signals, start, min(start + piece + self.hop, len(noise)))
             raw = raw.view(np.complex64)
-            cells = ((2 * raw[..., 1 : bins + 1] - raw[..., :bins] - raw[..., 2 : bins + 2]) * gains).T
+            cells = (
+                (2 * raw[..., 1 : bins + 1] - raw[..., :bins] - raw[..., 2 : bins + 2]) * gains
+            ).T
             covariances += cells @ cells.conj().swapaxes(1, 2)
         values, vectors = np.linalg.eigh(covariances)
         floor = np.maximum(values[:, -rank - 1], _DEEPEST_NULL * values[:, -1])[:, None] + 1e-300

@@ -281,7 +281,9 @@ class Volume(Geometry):
         vector = cosines[:3]
         east, north = _east_and_north(*vector)
         return _sphere_angles(
-            vector, _root(variance_along(covariance, east)), _root(variance_along(covariance, north))
+            vector,
+            _root(variance_along(covariance, east)),
+            _root(variance_along(covariance, north)),
         )
 
 

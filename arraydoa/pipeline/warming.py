@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from arraydoa.estimation.audio.estimator import CellEstimator
+from arraydoa.estimation.audio.kernels.overlap import fit_jointly
 from arraydoa.estimation.audio.model import array_model
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots.estimate import estimate
@@ -25,4 +26,6 @@ def load_kernels(kind: Kind) -> None:
     frontend.add(np.sin(np.arange(1024.0))[:, None].repeat(4, axis=1))
     cells = frontend.end_block(8)
     assert cells is not None
-    CellEstimator(array_model(_ARRAY, _CYCLES), EstimatorSettings(), 0.1).detect(cells, [])
+    model = array_model(_ARRAY, _CYCLES)
+    CellEstimator(model, EstimatorSettings(), 0.1).detect(cells, [])
+    fit_jointly(cells.vectors(), cells.cycles, model.positions, 1, np.zeros((1, 4)), 1, 1.0)

@@ -101,7 +101,9 @@ class Place:
     @property
     def wave(self) -> Vector:
         (x, y, z, curvature), weight = self._waves, self._weight
-        return self.last[0] if self.last else (x / weight, y / weight, z / weight, curvature / weight)
+        return (
+            self.last[0] if self.last else (x / weight, y / weight, z / weight, curvature / weight)
+        )
 
     @property
     def covariance(self) -> Matrix:

@@ -67,7 +67,9 @@ class CellEstimator:
     def _by_ownership(self, cells: Cells, expected: Sequence[Expectation]) -> list[Detection]:
         model, settings = self._model, self._settings
         scale = self._weight_scale(cells)
-        found, keys = find_owners(model, settings, cells, expected, scale, low=self._blocks % 2 == 1)
+        found, keys = find_owners(
+            model, settings, cells, expected, scale, low=self._blocks % 2 == 1
+        )
         verdicts = weigh_claims(
             found.starts,
             found.waves,

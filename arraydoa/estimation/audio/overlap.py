@@ -8,13 +8,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraydoa.cells import Cells
 from arraydoa.detections import Detection, Expectation, gap
+from arraydoa.estimation.audio.kernels.overlap import fit_jointly
 from arraydoa.estimation.audio.kernels.ownership import LONGEST_COSINES
+from arraydoa.estimation.audio.kernels.waves import scan
 from arraydoa.estimation.audio.model import ArrayModel
 from arraydoa.estimation.audio.search import sparse_peaks
 from arraydoa.estimation.settings import EstimatorSettings
@@ -38,16 +41,20 @@ _TWIN_GAP = 3.5
 _EVIDENCE = 0.4
 # Its blocks count this much more than those of ownership, which the overlap biases.
 _WEIGHT = 10.0
+# The delays that are tried, in periods of the highest frequency.
+_DELAYS = np.arange(-100, 400, dtype=np.float32) / 4
+_ONE = np.ones(1, np.float32)
 
 
 class _Fit(NamedTuple):
-    """(count, 4) waves, their (cells, count) amplitudes, the residual, and its mean square."""
+    """(count, 4) waves, the results of `fit_jointly`, and the residual's mean square."""
 
     waves: Reals
     amplitudes: Complexes
     residual: Complexes
+    normal: Reals
+    tangents: Reals
     misfit: float
-    covariances: Reals
 
 
 def with_overlaps(
@@ -58,15 +65,16 @@ def with_overlaps(
     detections: list[Detection],
 ) -> list[Detection] | None:
     """The detections, with those that the joint fit knows better replaced or added, if any."""
-    vectors, cycles = cells.vectors()[-cells.sampled :], cells.cycles[-cells.sampled :]
-    low, high = np.sort(cycles)[[len(cycles) // 8, -len(cycles) // 8]]
-    if high < _LEAST_BAND_RATIO * low:
+    cycles = cells.cycles[-cells.sampled :]
+    ordered = np.sort(cycles)
+    if ordered[-len(cycles) // 8] < _LEAST_BAND_RATIO * ordered[len(cycles) // 8]:
         return None
+    vectors = cells.vectors(-cells.sampled)
     known = [each.wave for each in sorted(detections, key=lambda each: -each.power) if each.heard]
-    fit, echoes = _grow(model, settings, vectors, cycles, known)
+    fit, echoes = _grow(model, settings, vectors, cycles, ordered, known)
     if fit is None:
         return None
-    shares = np.mean(np.abs(fit.amplitudes) ** 2, axis=0).tolist()
+    shares, covariances = _mean_shares(fit), _covariances(model, fit)
     left = list(detections)
     joint = []
     for j, wave in enumerate(fit.waves):
@@ -75,11 +83,10 @@ def with_overlaps(
             if own and own.expectation is not None:
                 joint.append(replace(own, evidence=-_EVIDENCE, heard=False))
             continue
-        covariance = fit.covariances[j]
         joint.append(
             Detection(
                 wave,
-                covariance,
+                covariances[j],
                 _WEIGHT * own.weight if own else 1e-3,
                 max(own.evidence if own else 0.0, _EVIDENCE),
                 cells.power * shares[j],
@@ -114,13 +121,15 @@ def _grow(
     settings: EstimatorSettings,
     vectors: Complexes,
     cycles: Singles,
+    ordered: Singles,
     known: list[Reals],
 ) -> tuple[_Fit | None, list[int]]:
-    """The last fit that was accepted, and which of its waves are echoes."""
+    """The last fit that was accepted, and which of its waves are echoes. `ordered` cycles rise."""
     most = min(model.array.sensors - 1, _MOST_WAVES)
     fit = best = None
     echoes: list[int] = []
     waves, residual = np.empty((0, 4)), vectors
+    longest = 1 / model.kappa(_middle(ordered).item())
     while len(waves) < most > 1:
         start: Reals | None
         if len(waves) < len(known):
@@ -131,14 +140,15 @@ def _grow(
             break
         # One wave is only a stepping stone, which most blocks do not get past.
         steps = _STEPS if len(waves) else 0 if known else 1
-        before = fit
-        fit = _refine(model, vectors, cycles, np.vstack([waves, start * [1, 1, 1, 0]]), steps)
-        waves, residual = fit.waves, fit.residual
+        before, waves = fit, np.concatenate([waves, [[*start[:3], 0.0]]])
+        amplitudes, residual, normal, tangents = fit_jointly(
+            vectors, cycles, model.positions, model.dimensions, waves, steps + 1, longest
+        )
+        misfit = np.vdot(residual, residual).real.item() / len(cycles)
+        fit = _Fit(waves, amplitudes, residual, normal, tangents, misfit)
         if before is not None:
-            shrinkage = _noise_left(model, cycles, fit.waves) / _noise_left(
-                model, cycles, before.waves
-            )
-            explains = fit.misfit < _LEFT_SHARE * shrinkage.min() * before.misfit
+            limit = _LEFT_SHARE * before.misfit
+            explains = misfit < limit and misfit < limit * _shrinkage(model, ordered, waves)
             if (copies := _echoes(model, fit, cycles, explains)) is None:
                 break
             sources = len(best.waves) - len(echoes) if best else 1
@@ -166,21 +176,25 @@ def _strongest(
     return np.array(peaks.waves[0]) if promising and peaks.waves else None
 
 
-def _noise_left(model: ArrayModel, cycles: Singles, waves: Reals) -> Reals:
-    """The shares that the waves would leave of white noise, and of diffuse noise."""
-    array, cycles = model.array, np.sort(cycles)[6::12, None, None]
+def _shrinkage(model: ArrayModel, ordered: Singles, waves: Reals) -> float:
+    """The factor by which the last wave shrinks white noise, or diffuse noise if that is less."""
+    array, cycles = model.array, ordered[6::12, None, None]
     basis = np.linalg.qr(np.exp(2j * np.pi * cycles * model.leads(waves))).Q
-    diffuse = np.sinc(2 * cycles * array.distances / array.aperture)
-    taken = np.vdot(basis, diffuse @ basis).real / len(cycles)
-    return 1 + 1e-9 - np.array([len(waves), taken]) / array.sensors
+    diffuse = np.sinc(cycles * (2 / array.aperture * array.distances))
+    *earlier, last = np.vecdot(basis, diffuse @ basis, axis=1).real.mean(axis=0).tolist()
+    left = array.sensors * (1 + 1e-9) - sum(earlier)
+    return 1 - max(last / left, 1 / (array.sensors - len(earlier)))
 
 
 def _echoes(model: ArrayModel, fit: _Fit, cycles: Singles, explains: bool) -> list[int] | None:
     """The waves that are delayed copies of stronger ones. None if the fit makes no sense."""
-    shares, waves = np.median(np.abs(fit.amplitudes) ** 2, axis=0), fit.waves.tolist()
-    if np.mean(np.abs(fit.amplitudes) ** 2, axis=0).min() < _LEAST_SHARE or shares.max() > 2:
+    waves = fit.waves.tolist()
+    if min(_mean_shares(fit)) < _LEAST_SHARE:
         return None
-    if np.linalg.norm(fit.waves[:, : model.dimensions], axis=1).max() > LONGEST_COSINES:
+    if any(math.hypot(*wave[: model.dimensions]) > LONGEST_COSINES for wave in waves):
+        return None
+    shares = _middle(np.sort(np.abs(fit.amplitudes) ** 2, axis=0))
+    if shares.max() > 2:
         return None
     copies = set()
     for i, j in combinations(np.argsort(-shares).tolist(), 2):
@@ -188,10 +202,10 @@ def _echoes(model: ArrayModel, fit: _Fit, cycles: Singles, explains: bool) -> li
         if apart < model.resolution:
             return None
         delay = _delay(fit.amplitudes[:, i], fit.amplitudes[:, j], cycles)
-        twins = (
-            shares[j] > _TWIN_SHARE * shares[i] and apart * model.kappa(cycles.mean()) > _TWIN_GAP
-        )
-        if delay is None or (twins and explains):
+        if delay is None:
+            continue
+        equal = shares[j] > _TWIN_SHARE * shares[i]
+        if explains and equal and apart * model.kappa(cycles.mean()) > _TWIN_GAP:
             continue
         # With no delay it is only the first wave's own departure from the model.
         if abs(delay) < max(1, 2 / float(np.ptp(cycles) + 1e-9)):
@@ -205,45 +219,29 @@ def _delay(first: Complexes, second: Complexes, cycles: Singles) -> float | None
     _, distinct = np.unique(cycles, return_index=True)
     products = (second * first.conj())[distinct]
     products /= np.sqrt(np.abs(products)) + 1e-30
-    delays = np.arange(-100, 400) / (4 * cycles.max())
-    sums = np.abs(np.exp(2j * np.pi * np.outer(delays, cycles[distinct])) @ products) ** 2
-    # For unrelated waveforms each of these sums is exponential, with the energy as its mean.
-    copied = sums.max() > _COPY_RATIO * np.vdot(products, products).real
-    return float(delays[sums.argmax()]) if copied else None
+    products /= math.sqrt(np.vdot(products, products).real) + 1e-30
+    # The cells take the place of sensors, and the delays that of directions.
+    delays = _DELAYS / cycles.max()
+    layers = np.array([[products.real, products.imag]], np.float32)[..., None].copy()
+    sums = len(products) * scan(layers, _ONE, _ONE, -cycles[distinct, None] * delays)
+    # For unrelated waveforms each of these sums is exponential, with a mean of 1.
+    best = sums.argmax()
+    return delays.item(best) if sums[best] > _COPY_RATIO else None
 
 
-def _refine(
-    model: ArrayModel, vectors: Complexes, cycles: Singles, waves: Reals, steps: int
-) -> _Fit:
-    """Gauss-Newton steps on the directions, with each cell's amplitudes projected out."""
-    geometry, (cells, sensors), count = model.geometry, vectors.shape, len(waves)
-    rates = (2j * np.pi * cycles)[:, None, None]
-    ridge, longest = 1e-6 * np.eye(count), 1 / model.kappa(float(np.median(cycles)))
-    for _ in range(steps + 1):
-        tangents = (
-            geometry.tangents(geometry.complete(waves[:, :3] @ geometry.axes)) @ geometry.axes.T
-        )
-        A = np.exp(rates * model.leads(waves)) / math.sqrt(sensors)
-        adjoint = A.conj().swapaxes(1, 2)
-        fitting = np.linalg.solve(adjoint @ A + ridge, adjoint)
-        amplitudes = fitting @ vectors[..., None]
-        residual = vectors - (A @ amplitudes)[..., 0]
-        slopes = (rates * A * amplitudes.swapaxes(1, 2))[..., None] * (
-            tangents @ model.positions.T
-        ).transpose(2, 0, 1)
-        slopes = slopes.reshape(cells, sensors, -1)
-        slopes = (slopes - A @ (fitting @ slopes)).reshape(cells * sensors, -1)
-        normal = (slopes.conj().T @ slopes).real
-        inverse = np.linalg.inv(normal + (1e-9 * normal.trace() + 1e-30) * np.eye(len(normal)))
-        moves = np.clip(inverse @ (slopes.conj().T @ residual.ravel()).real, -longest, longest)
-        moved = waves[:, :3] + (moves.reshape(count, 1, -1) @ tangents)[:, 0]
-        # Cosines may pass 1, or a level source would slide along the rim and seem raised.
-        if model.dimensions == 3:
-            moved /= np.linalg.norm(moved, axis=1, keepdims=True)
-        waves = np.column_stack([moved, waves[:, 3]])
-    misfit = float(np.vdot(residual, residual).real) / cells
-    covariances, size = np.zeros((count, 4, 4)), geometry.unknowns
-    for j in range(count):
-        own = inverse[j * size : (j + 1) * size, j * size : (j + 1) * size]
-        covariances[j, :3, :3] = tangents[j].T @ own @ tangents[j] * misfit / (sensors - count)
-    return _Fit(waves, amplitudes[..., 0], residual, misfit, covariances)
+def _covariances(model: ArrayModel, fit: _Fit) -> list[Reals]:
+    size = model.geometry.unknowns
+    inverse = np.linalg.inv(fit.normal) * (fit.misfit / (model.array.sensors - len(fit.waves)))
+    return [
+        steps.T.dot(inverse[j * size : (j + 1) * size, j * size : (j + 1) * size]).dot(steps)
+        for j, steps in enumerate(fit.tangents[:, :size])
+    ]
+
+
+def _mean_shares(fit: _Fit) -> list[float]:
+    return (np.vecdot(fit.amplitudes, fit.amplitudes, axis=0).real / len(fit.amplitudes)).tolist()
+
+
+def _middle(ordered: NDArray[Any]) -> NDArray[Any]:
+    """The median along the first axis, which is sorted."""
+    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
