@@ -6,10 +6,20 @@ from pathlib import Path
 
 import click
 from reporting import ROOT, publish, table
-from speed import growth, ratios
+from speed import growth, ratios, release
 from threadpoolctl import threadpool_limits
 
-PARTS = ("solver", "snapshots", "stacks", "audio_block", "whole_process")
+PARTS = {
+    part.__name__: part
+    for part in (
+        ratios.solver,
+        ratios.snapshots,
+        ratios.stacks,
+        ratios.audio_block,
+        ratios.whole_process,
+        release.release,
+    )
+}
 
 
 @click.command(help=__doc__)
@@ -23,12 +33,11 @@ def main(only: tuple[str, ...], repeats: float, docs: bool, out: Path) -> None:
     warnings.simplefilter("ignore")  # the peers'
     out.mkdir(parents=True, exist_ok=True)
     with threadpool_limits(1):
-        rows = [row for part in only or PARTS for row in getattr(ratios, part)(repeats)]
+        rows = [row for part in only or PARTS for row in PARTS[part](repeats)]
         tables = {"ratios": table(ratios.HEADER, rows)}
         if not only:
             tables["sizes"] = table(growth.SIZE_HEADER, growth.sizes(repeats))
             tables["lengths"] = table(growth.LENGTH_HEADER, growth.lengths(repeats))
-            tables["compile"] = f"Compiling for audio takes {ratios.compile_time_s():.0f} s."
     publish({}, tables, out, ROOT / "docs" / "speed.md" if docs else None)
 
 

@@ -34,7 +34,7 @@ class _KernelLibrary(JITCodeLibrary):
 
 
 class _SubroutineLibrary(_KernelLibrary):
-    """Is only ever linked into kernels, so it has no machine code and no environment to point to."""
+    """Is only linked into kernels, so it has no machine code that points to an environment."""
 
     def _optimize_final_module(self) -> None:
         pass

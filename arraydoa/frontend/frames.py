@@ -7,8 +7,10 @@ the bin's lasting power and Q that of the bins around it.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.frontend.bands import FIRST_BIN
@@ -61,7 +63,7 @@ class Frames:
         # All that follows counts from bin 1.
         bins = min(math.ceil(high) + 1, self.hop - 1)
         columns = math.ceil(bins / _LANES) * _LANES
-        self._spectra = np.zeros((0, max(self.hop + 1, columns + 2)), np.complex64)
+        self._spectra: NDArray[Any] = np.zeros((0, max(self.hop + 1, columns + 2)), np.complex64)
         gains = np.ones((sensors, bins), complex)
         if calibration is not None:
             gains /= calibration.response(np.arange(1, bins + 1) * self.bin_hz).T

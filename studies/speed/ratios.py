@@ -1,8 +1,5 @@
 """arraydoa's time beside a peer's, in the same run."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -16,14 +13,14 @@ from numpy.typing import NDArray
 from reproduction.scenes import doa_problem, gaussian_problem
 
 import arraydoa
-from speed.timing import duration, medians, seconds
-from speed.work import line, root_music, snapshot_sets, talkers
+from speed.timing import duration, medians, python
+from speed.work import CIRCLE, line, root_music, snapshot_sets, talkers
 
 HEADER = ("Work", "Time", "Beside", "Its time", "Ratio")
 Row = tuple[str, str, str, str, str]
 
 
-def _row(work: str, ours_s: float, peer: str, theirs_s: float) -> Row:
+def row(work: str, ours_s: float, peer: str, theirs_s: float) -> Row:
     ratio = theirs_s / ours_s
     verdict = (
         f"{ratio:.{1 if ratio < 30 else 0}f} times faster"
@@ -45,7 +42,7 @@ def solver(repeats: float) -> Iterator[Row]:
             lambda problem: problem.solve("P-BPDN"),
             lambda problem: problem.solve("P-BPDN", "cvxpy"),
         )
-        yield _row(f"`pbpdn`, {name}", ours, "the cvxpy version", theirs)
+        yield row(f"`pbpdn`, {name}", ours, "the cvxpy version", theirs)
 
 
 def snapshots(repeats: float) -> Iterator[Row]:
@@ -58,41 +55,47 @@ def snapshots(repeats: float) -> Iterator[Row]:
             root_music,
         )
         work = f"`estimate`, m = {sensors}, {count} snapshots, 2 sources"
-        yield _row(work, given, "NumPy root-MUSIC", theirs)
-        yield _row("the same, also counting them", counted, "the same, given the count", theirs)
+        yield row(work, given, "NumPy root-MUSIC", theirs)
+        yield row("the same, also counting them", counted, "the same, given the count", theirs)
     array, l1_svd = arraydoa.ULA(8, spacing_wavelengths=0.5), peers_on_snapshots()[SLOW_PEER]
     ours, theirs = medians(
         snapshot_sets(8, 100, round(10 * repeats)),
         lambda data: arraydoa.estimate(data, array, 2),
         lambda data: l1_svd(data, array, 2),
     )
-    yield _row("`estimate`, m = 8", ours, "doa-py l1-SVD, 1° grid", theirs)
+    yield row("`estimate`, m = 8", ours, "doa-py l1-SVD, 1° grid", theirs)
 
 
 def stacks(repeats: float) -> Iterator[Row]:
-    array, count = arraydoa.ULA(8, spacing_wavelengths=0.5), 500
-    ours, theirs = medians(
+    array, count = arraydoa.ULA(8, spacing_wavelengths=0.5), 2000
+    ours, shared, theirs = medians(
         [np.array(snapshot_sets(8, 100, count))] * round(10 * repeats),
         partial(arraydoa.estimate_many, array=array, sources=2),
+        partial(arraydoa.estimate_many, array=array, sources=2, jobs=2),
         lambda stack: [root_music(data) for data in stack],
     )
     work = "`estimate_many`, m = 8, for each problem"
-    yield _row(work, ours / count, "NumPy root-MUSIC", theirs / count)
+    yield row(work, ours / count, "NumPy root-MUSIC", theirs / count)
+    yield row("the same with `jobs=2`", shared / count, "one thread", ours / count)
 
 
 def audio_block(repeats: float) -> Iterator[Row]:
     cube = {"positions_m": (0.1 * np.indices((2, 2, 2)).reshape(3, -1).T).tolist()}
-    yield _audio_row("a line of 8", line(8), 20 * repeats, azimuth=np.radians(np.arange(181)))
-    yield _audio_row("a circle of 6", {"sensors": 6, "radius_m": 0.0463}, 20 * repeats, n_grid=360)
+    half = np.radians(np.arange(181))
+    yield _audio_row("a line of 8", line(8), 20 * repeats, azimuth=half)
+    yield _audio_row("a circle of 6", CIRCLE, 20 * repeats, n_grid=360)
     # So many points are 2 degrees apart, which leaves errors of about 0.8.
     yield _audio_row("a cube of 8", cube, 2 * repeats, dim=3, n_grid=10_000)
+    yield _audio_row("the line, two steady noises", line(8), 10 * repeats, True, azimuth=half)
 
 
-def _audio_row(name: str, array: dict[str, Any], duration_s: float, **grid: Any) -> Row:
+def _audio_row(
+    name: str, array: dict[str, Any], duration_s: float, steady: bool = False, **grid: Any
+) -> Row:
     import pyroomacoustics as pra
 
     rate_hz, length = 16000, 256
-    setup, samples = talkers(array, rate_hz, max(round(duration_s), 1))
+    setup, samples = talkers(array, rate_hz, max(round(duration_s), 1), steady=steady)
     pipeline, window = arraydoa.Pipeline(setup, rate_hz=rate_hz), pra.hann(length)
 
     def locate(finder: pra.doa.DOA, block: NDArray[np.floating]) -> None:
@@ -107,7 +110,7 @@ def _audio_row(name: str, array: dict[str, Any], duration_s: float, **grid: Any)
     blocks = samples.reshape(-1, rate_hz // 10, setup.array.sensors)
     ours, *theirs = medians(blocks, pipeline.push, *(partial(locate, each) for each in finders))
     peer = f"pyroomacoustics {names[np.argmin(theirs)]}"
-    return _row(f"0.1 s on {name}, samples to tracks", ours, peer, min(theirs))
+    return row(f"0.1 s on {name}, samples to tracks", ours, peer, min(theirs))
 
 
 def whole_process(repeats: float) -> Iterator[Row]:
@@ -117,20 +120,7 @@ def whole_process(repeats: float) -> Iterator[Row]:
         setup.write_text("array: {sensors: 8, spacing_m: 0.04}")
         ours, theirs = medians(
             range(round(10 * repeats)),
-            lambda _: _python("-m", "arraydoa", "analyze", str(clip), "-c", str(setup)),
-            lambda _: _python("-c", "import pyroomacoustics"),
+            lambda _: python(["-m", "arraydoa", "analyze", str(clip), "-c", str(setup)]),
+            lambda _: python(["-c", "import pyroomacoustics"]),
         )
-    yield _row("`arraydoa analyze` of 3 s, whole process", ours, "`import pyroomacoustics`", theirs)
-
-
-def compile_time_s() -> float:
-    """What a first start takes beyond a later one."""
-    code = "import arraydoa; arraydoa.Pipeline(arraydoa.ULA(4, spacing_m=0.04), rate_hz=16000)"
-    with tempfile.TemporaryDirectory() as folder:
-        start = partial(_python, "-c", code, NUMBA_CACHE_DIR=folder)
-        return seconds(start) - seconds(start)
-
-
-def _python(*arguments: str, **variables: str) -> None:
-    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **variables}
-    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+    yield row("`arraydoa analyze` of 3 s, whole process", ours, "`import pyroomacoustics`", theirs)

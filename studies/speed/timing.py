@@ -1,5 +1,8 @@
 """Timing of rivals side by side."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -26,6 +29,12 @@ def medians(inputs: Iterable[Any], *rivals: Callable[[Any], Any]) -> list[float]
         for taken, rival in zip(times, rivals, strict=True):
             taken += [seconds(rival, item) for item in inputs[first : first + 10]]
     return [float(np.median(taken)) for taken in times]
+
+
+def python(arguments: list[str], variables: dict[str, str] | None = None) -> None:
+    threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    environment = {**os.environ, **threads, **(variables or {})}
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
 
 
 def duration(time_s: float) -> str:

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 import arraydoa
 
+CIRCLE = {"sensors": 6, "radius_m": 0.0463}
+
 
 def snapshot_sets(sensors: int, snapshots: int, count: int) -> list[NDArray[np.complex128]]:
     """Two sources two beamwidths apart, at 10 dB."""
@@ -34,15 +36,16 @@ def line(sensors: int) -> dict[str, Any]:
 
 
 def talkers(
-    array: dict[str, Any], rate_hz: int, duration_s: float
+    array: dict[str, Any], rate_hz: int, duration_s: float, *, steady: bool = False
 ) -> tuple[arraydoa.Setup, NDArray[np.floating]]:
-    """Two simulated talkers at 20 dB, for the `array` section of a set-up."""
+    """Two simulated talkers, or steady noises, at 20 dB, for the `array` section of a set-up."""
     scene = {
         "duration_s": duration_s,
         "rate_hz": rate_hz,
         "noise": {"white_db": -58},
         "sources": [
-            {"signal": "speech", "azimuth_deg": azimuth_deg, "pitch_hz": pitch_hz, "level_db": -38}
+            {"azimuth_deg": azimuth_deg, "level_db": -38}
+            | ({"signal": "noise"} if steady else {"signal": "speech", "pitch_hz": pitch_hz})
             for azimuth_deg, pitch_hz in ((55, 115), (110, 205))
         ],
     }

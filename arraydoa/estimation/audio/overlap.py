@@ -181,7 +181,7 @@ def _shrinkage(model: ArrayModel, ordered: Singles, waves: Reals) -> float:
     array, cycles = model.array, ordered[6::12, None, None]
     basis = np.linalg.qr(np.exp(2j * np.pi * cycles * model.leads(waves))).Q
     diffuse = np.sinc(cycles * (2 / array.aperture * array.distances))
-    *earlier, last = np.vecdot(basis, diffuse @ basis, axis=1).real.mean(axis=0).tolist()
+    *earlier, last = np.vecdot(basis.mT, (diffuse @ basis).mT).real.mean(axis=0).tolist()
     left = array.sensors * (1 + 1e-9) - sum(earlier)
     return 1 - max(last / left, 1 / (array.sensors - len(earlier)))
 
@@ -239,7 +239,7 @@ def _covariances(model: ArrayModel, fit: _Fit) -> list[Reals]:
 
 
 def _mean_shares(fit: _Fit) -> list[float]:
-    return (np.vecdot(fit.amplitudes, fit.amplitudes, axis=0).real / len(fit.amplitudes)).tolist()
+    return (np.vecdot(fit.amplitudes.T, fit.amplitudes.T).real / len(fit.amplitudes)).tolist()
 
 
 def _middle(ordered: NDArray[Any]) -> NDArray[Any]:

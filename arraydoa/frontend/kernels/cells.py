@@ -161,7 +161,7 @@ def pick_cells(
     size, sensors = len(chosen) if power else count, short.spectra.shape[1]
     layers = np.empty((len(short.factors), 2, sensors, size), _F)
     table = np.empty((sensors + 2, size), _F)
-    _gather(short, chosen[:shorts], layers, table, np.int64(0))
+    _gather(short, chosen[:shorts], layers, table, size - size)
     _gather(long, chosen[shorts:count], layers, table, shorts)
     _gather(measured, chosen[count:size], layers, table, count)
     if len(layers) > 1:

@@ -67,7 +67,7 @@ def weigh_claims(
     sensitivity_db: float,
     onsets: bool,
 ) -> Reals:
-    """(count, 3): the evidence for each of `own_cells`' waves, whether it was heard, and its purity.
+    """(count, 3): for each wave of `own_cells` the evidence, whether it was heard, and its purity.
 
     That is its share of the cells, against its own and the background's together. The first `known`
     waves were expected. The last column of `starts` is the fading peak of their earlier gains.

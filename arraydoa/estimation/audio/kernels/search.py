@@ -126,6 +126,6 @@ def heaviest(
             for s in range(layers.shape[2]):
                 kept[layer, 0, s, i] = layers[layer, 0, s, best]
                 kept[layer, 1, s, i] = layers[layer, 1, s, best]
-    for i in range(count):
-        kept_weights[i] /= total
+    for n in range(count):
+        kept_weights[n] /= total
     return kept, kept_cycles, kept_weights, math.sqrt(square / total)

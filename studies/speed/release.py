@@ -1,0 +1,63 @@
+"""Whole processes beside those of release 0.1.0, which is taken from the git history."""
+
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+import numpy as np
+import soundfile
+import yaml
+from reporting import ROOT
+
+from speed.ratios import Row, row
+from speed.timing import python, seconds
+from speed.work import CIRCLE, talkers
+
+_RELEASE = "65302f4"
+_ESTIMATE = (
+    "import arraydoa, numpy; "
+    "snapshots = numpy.exp(1j * numpy.outer(range(8), [-1, 1])) @ [1, 0.5]; "
+    "arraydoa.estimate(snapshots, arraydoa.ULA(8, spacing_wavelengths=0.5), 2)"
+)
+
+
+def release(repeats: float) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        trees = ROOT, _unpack(folder / "release")
+
+        def compare(work: str, arguments: list[str], rounds: int, *, first: bool = False) -> Row:
+            times: list[list[float]] = [[], []]
+            for turn in range(max(round(rounds * repeats), 1)):
+                for side, tree in enumerate(trees):
+                    cache = folder / f"cache-{side}-{arguments[0]}-{turn if first else 0}"
+                    variables = {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(cache)}
+                    times[side].append(seconds(python, ["-P", *arguments], variables))
+            ours_s, theirs_s = np.median(times, axis=1)
+            return row(work, ours_s, "release 0.1.0", theirs_s)
+
+        short, long = (_analysis(folder, duration_s) for duration_s in (3, 300))
+        yield compare("`arraydoa analyze` of 3 s, first run", short, 3, first=True)
+        yield compare("the same, later runs", short, 9)
+        yield compare("the same, of 5 minutes", long, 3)
+        yield compare("a program with one `estimate`, first run", ["-c", _ESTIMATE], 3, first=True)
+        yield compare("the same, later runs", ["-c", _ESTIMATE], 9)
+
+
+def _unpack(folder: Path) -> Path:
+    archive = subprocess.run(["git", "archive", _RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        raise click.ClickException(f"commit {_RELEASE} is needed; use a full clone, or --only")
+    folder.mkdir()
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    return folder
+
+
+def _analysis(folder: Path, duration_s: int) -> list[str]:
+    clip, setup = folder / f"{duration_s}.wav", folder / "array.yaml"
+    samples = talkers(CIRCLE, 16000, min(duration_s, 20))[1]
+    soundfile.write(clip, np.resize(samples, (duration_s * 16000, samples.shape[1])), 16000)
+    setup.write_text(yaml.safe_dump({"array": CIRCLE}))
+    return ["-m", "arraydoa", "analyze", str(clip), "-c", str(setup)]
