@@ -13,15 +13,20 @@ from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 
 _TRIED_VERSIONS = ((0, 62), (0, 68))
+# These are for closures, inlining and array expressions, which kernels do without.
+_IDLE_PASSES = {"InlineClosureLikes", "InlineInlinables", "InlineOverloads", "NopythonRewrites"}
 
 
 class _KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                manager, builder = self._codegen._function_pass_manager(opt=1)
-                manager.run(function, builder)
+        manager = llvm.create_new_module_pass_manager()
+        manager.add_sroa_pass()
+        manager.add_instruction_combine_pass()
+        manager.add_simplify_cfg_pass()
+        manager.add_refprune_pass()
+        tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+        manager.run(module, llvm.create_pass_builder(self._codegen._tm, tuning))
 
     def _optimize_final_module(self) -> None:
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
@@ -51,12 +56,26 @@ class _SubroutineLibrary(_KernelLibrary):
 
 
 class _LeanCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        (manager,) = super().define_pipelines()
+        manager.passes = [step for step in manager.passes if step[0].__name__ not in _IDLE_PASSES]
+        manager.finalize()
+        return [manager]
+
     def compile_extra(self, function: Any) -> Any:
         state = self.state
         kind = _SubroutineLibrary if state.flags.no_cpython_wrapper else _KernelLibrary
         state.library = kind(state.targetctx.codegen(), function.__qualname__)
         state.library.enable_object_caching()
-        return super().compile_extra(function)
+        if kind is _SubroutineLibrary:
+            return super().compile_extra(function)
+        # What Numba compiles on the way, such as np.empty, is a subroutine too.
+        codegen = state.targetctx.codegen()
+        usual, codegen._library_class = codegen._library_class, _SubroutineLibrary
+        try:
+            return super().compile_extra(function)
+        finally:
+            codegen._library_class = usual
 
 
 def compiler_class() -> type[compiler.Compiler]:
