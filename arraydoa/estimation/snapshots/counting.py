@@ -60,14 +60,14 @@ class SourceCounter:
     def is_hopeful(self) -> bool:
         """Whether a further source might still count."""
         modes, last, sensors = self._modes, self._last, self._space.sensors
-        hidden = min(max(sensors // 3, _MOST_HIDDEN[0]), _MOST_HIDDEN[1])
-        if last.size >= self.accepted.size + hidden:
+        hidden = last.size - self.accepted.size
+        if hidden and hidden >= min(max(sensors // 3, _MOST_HIDDEN[0]), _MOST_HIDDEN[1]):
             return False
         left = sum_of_products(modes.powers, last.left)
         if not modes.many or last.size < modes.rank:
             return left > _DYNAMIC_RANGE * self._strictness
         # No source could explain more than is left of the clear modes, and the next mode.
-        clear = sum_of_products(modes.powers[: modes.clear], last.left[: modes.clear])
+        clear = sum_of_products(modes.powers, last.left[: modes.clear])
         if clear > 2 * modes.entry_noise * modes.clear * (sensors - last.size):
             return clear > _COHERENT_RANGE * self._strictness
         if last is not self.accepted:

@@ -114,7 +114,8 @@ def narrowband_space(array: SensorArray, settings: EstimatorSettings) -> SearchS
             f"not {type(array).__name__}; of a set-up, pass its `array`"
         )
     settings.check()
-    settings.check_room(array.sensors, most_sources(array))
+    if settings.sources:
+        settings.check_room(array.sensors, most_sources(array))
     if settings.method not in SPARSE_METHODS:
         check_suitable(settings.method, array, wideband=False)
     return search_space(array, settings.grid_points)
@@ -139,8 +140,9 @@ def decompose(data: Complexes) -> tuple[Reals, Complexes, float]:
     if count < sensors:
         vectors, singular, _ = np.linalg.svd(data, full_matrices=False)
         return singular[::-1] ** 2 / count, vectors[:, ::-1], count
-    values, vectors = np.linalg.eigh(data @ data.conj().T)
-    return values / count, vectors, effective_snapshots(data, values, vectors)
+    values, vectors = np.linalg.eigh(data.dot(data.conj().T))
+    values /= count
+    return values, vectors, effective_snapshots(data, values, vectors)
 
 
 def noise_covariance(noise: ArrayLike, array: SensorArray, scale_db: float) -> NoiseCovariance:

@@ -20,11 +20,10 @@ def sound_part(
 
     None if there are none, or if the rest could not tell the same angles.
     """
-    middle = values[len(values) // 2]
+    rising = values.tolist()
+    least = 2 * DEAD_SHARE * rising[len(rising) // 2]
     # In data without noise, waves may cancel at a sensor or be the same at two.
-    if len(values) < array.sensors or not 2 * DEAD_SHARE * middle > max(
-        values[0], 1e-14 * values[-1]
-    ):
+    if not least > rising[0] or not least > 1e-14 * rising[-1] or len(rising) < array.sensors:
         return None
     covariance = (vectors * values) @ vectors.conj().T
     powers = covariance.diagonal().real

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arraydoa.estimation.snapshots.search.kernels.weighing import weigh_rows
 from arraydoa.ndarrays import Complexes
 
 # Below this share of the total, power is rounding error.
@@ -40,6 +41,7 @@ class Modes(NamedTuple):
         rank: How many stand above the noise.
         clear: How many of those are so far above it that they are nearly free of it.
         noise: Its power in one dimension.
+        entry_noise: The same over the snapshots.
         taken: The snapshots of noise alone that gave that level, or 0 if the eigenvalues did.
         exposures: By how much whitening has magnified the errors of the sensors in each mode.
     """
@@ -51,12 +53,9 @@ class Modes(NamedTuple):
     rank: int
     clear: int
     noise: float
+    entry_noise: float
     taken: float
     exposures: list[float]
-
-    @property
-    def entry_noise(self) -> float:
-        return self.noise / self.snapshots
 
     def noise_with(self, sources: int) -> float:
         """`noise`, if there are so many sources though fewer modes stand out."""
@@ -68,7 +67,10 @@ class Modes(NamedTuple):
         """The weights of the first modes for perfect sensors."""
         if not self.many:
             return self.powers[:columns]
-        return [max(power - noise, 0) ** 2 / power + 1e-30 for power in self.powers[:columns]]
+        return [
+            (power - noise) ** 2 / power + 1e-30 if power > noise else 1e-30
+            for power in self.powers[:columns]
+        ]
 
 
 class Weighted(NamedTuple):
@@ -114,7 +116,9 @@ def read_modes(
     while clear < rank and (powers[clear] - noise) ** 2 > least * powers[clear]:
         clear += 1
     exposures = exposures or [1.0] * len(powers)
-    return Modes(vectors, powers, snapshots, many, rank, clear, noise, taken, exposures)
+    return Modes(
+        vectors, powers, snapshots, many, rank, clear, noise, noise / snapshots, taken, exposures
+    )
 
 
 def noise_beyond(powers: list[float], rank: int, sensors: int, snapshots: float) -> float:
@@ -125,14 +129,14 @@ def noise_beyond(powers: list[float], rank: int, sensors: int, snapshots: float)
 
 def weigh(modes: Modes, strengths: list[float], entry_noise: float, errors: float) -> Weighted:
     """`errors` is g^2, the variance of the sensors' relative errors."""
-    floor = errors / (modes.vectors.shape[1] * entry_noise)
-    weights = [
-        strength / (1 + floor * exposure * strength)
-        for strength, exposure in zip(strengths, modes.exposures, strict=False)
-    ]
+    weights = strengths
+    if errors:
+        floor, exposures = errors / (modes.vectors.shape[1] * entry_noise), modes.exposures
+        weights = [each / (1 + floor * exposures[c] * each) for c, each in enumerate(strengths)]
     energy = sum(weights)
     weights = [weight / energy for weight in weights]
-    Y = modes.vectors[: len(weights)] * np.sqrt(weights)[:, None]
+    Y = modes.vectors[: len(weights)].copy()
+    weigh_rows(Y, np.array(weights))
     return Weighted(Y, weights, strengths, energy, entry_noise / energy)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _FINER_LEVELS_DB = np.linspace(-2, 2, 9)
 _FEW_SPARE = 3
 _MOST_SCORING_STEPS = 10
 # The chance that white noise passes for oversampled is e to the minus this.
-CORRELATED = 12
+_CORRELATED = 12
 
 
 class NoiseCovariance(NamedTuple):
@@ -80,15 +80,20 @@ def effective_snapshots(data: Complexes, values: Reals, vectors: Complexes) -> f
     `values` and `vectors` are those of their covariance, rising. Only the noise's spectrum counts.
     """
     count = data.shape[1]
-    noise = vectors[:, 0].conj() @ data
-    next_to, own = np.vdot(noise[1:], noise[:-1]), np.vdot(noise, noise).real
-    if count * abs(next_to) ** 2 <= CORRELATED * own * own or values[-1] * 1e-14 > values[0]:
+    noise = vectors[:, 0].conj().dot(data)
+    next_to = complex(np.vdot(noise[1:], noise[:-1]))
+    if not is_correlated(next_to, values.item(0), count) or values[-1] * 1e-14 > values[0]:
         return count
     quiet = vectors[:, : max(len(values) // 2, 1)].conj().T @ data
     spectra = np.abs(np.fft.fft(quiet)) ** 2
     spectrum = np.mean(spectra / spectra.sum(axis=1, keepdims=True), axis=0)
     # A periodogram's own scatter adds to its mean square.
     return min(count, (1 + 1 / len(quiet)) / float(spectrum @ spectrum))
+
+
+def is_correlated(next_to: Any, power: Any, count: int) -> Any:
+    """Of noise with this power, whose `count` products with the next sample sum to `next_to`."""
+    return abs(next_to) ** 2 > _CORRELATED * count * power * power
 
 
 class _Model(NamedTuple):

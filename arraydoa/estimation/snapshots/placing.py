@@ -69,7 +69,7 @@ def place(fitter: Fitter, modes: Modes, found: Fit, *, move: bool = True) -> Pla
         weak = sum_of_products(powers[modes.clear :], fit.left[modes.clear :])
         entry_noise = max(weak, LEAST_POWER) / noise_freedom
     expected = freedom(space, size, len(checked))
-    misfit = sum(strengths[c] * fit.left[c] for c in checked) / entry_noise
+    misfit = sum([strengths[c] * fit.left[c] for c in checked]) / entry_noise
     if misfit <= expected * math.exp(SIGNIFICANT * math.sqrt(1 / expected + 1 / noise_freedom)):
         return Placed(fit, weighted, data, scale, 0.0, pooled)
 

@@ -175,17 +175,19 @@ class NarrowbandProblem:
         self, placed: Placed | None, rivalled: list[bool], own_spectrum: Callable[[], Reals]
     ) -> Outcome:
         modes, wanted = self._modes, self._settings.sources
-        strong = [
-            power - modes.noise
-            for power in modes.powers[: modes.clear]
-            if power > _STRONG_OVER_NOISE * modes.noise
-        ]
         if placed is None:
-            return Outcome((), own_spectrum, 0, math.inf if strong and wanted != 0 else 0.0)
+            missed = wanted != 0 and self._strong_powers()
+            return Outcome((), own_spectrum, 0, math.inf if missed else 0.0)
         fit, misfit = placed.fit, placed.errors
-        left = sum_of_products(strong, fit.left) if fit.size < modes.clear else 0.0
-        if left > _STRONG_SHARE * sum(strong):
-            share = self._space.sensors / freedom(self._space, fit.size, 1)
-            misfit = max(misfit, share * left / max(sum(strong) - left, LEAST_POWER))
+        if fit.size < modes.clear:
+            strong = self._strong_powers()
+            if (left := sum_of_products(strong, fit.left)) > _STRONG_SHARE * sum(strong):
+                share = self._space.sensors / freedom(self._space, fit.size, 1)
+                misfit = max(misfit, share * left / max(sum(strong) - left, LEAST_POWER))
         sources = make_sources(placed, modes, self._level_db, rivalled)
         return Outcome(tuple(sources[:wanted]), own_spectrum, fit.size, misfit)
+
+    def _strong_powers(self) -> list[float]:
+        """Above the noise."""
+        powers, noise = self._modes.powers[: self._modes.clear], self._modes.noise
+        return [power - noise for power in powers if power > _STRONG_OVER_NOISE * noise]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from arraydoa.estimation.snapshots.modes import LEAST_POWER, Modes, sum_of_products
+from arraydoa.estimation.snapshots.modes import LEAST_POWER, Modes
 from arraydoa.estimation.snapshots.near import distance
 from arraydoa.estimation.snapshots.placing import Placed
 from arraydoa.estimation.snapshots.search.growth import unresolved_pair
@@ -13,36 +13,54 @@ from arraydoa.ndarrays import Complexes, Reals
 from arraydoa.records import Source, Spectrum
 from arraydoa.sparse.joint import JointSolution
 
+# In metres, with its standard error.
+Distance = tuple[float, float] | tuple[None, None]
+_FAR = (None, None)
+
 
 def make_sources(
     placed: Placed, modes: Modes, level_db: float, rivalled: list[bool]
 ) -> list[Source]:
     """Those in the field of view, strongest first. `level_db` is the power of all the modes."""
-    space, fit = placed.fitter.space, placed.fit
-    array, sources = space.array, []
-    directions = fit.waves @ space.to_user
-    covariances = space.to_user.T @ fit.covariances @ (placed.noise * space.to_user)
-    for i, power in enumerate(_powers(placed, modes)):
-        aliases = space.seen(directions[i], covariances[i])
-        if not aliases:
-            continue
-        angles = space.geometry.angles(aliases[0], covariances[i])
-        distance_m, distance_std_m = _distance_m(placed, i)
-        sources.append(
-            Source(
-                angles.azimuth_deg,
-                angles.std_deg,
-                10 * math.log10(power / space.sensors) + level_db,
-                angles.broadside_deg,
-                ambiguous=rivalled[i] or len(aliases) > 1,
-                elevation_deg=angles.elevation_deg,
-                elevation_std_deg=angles.elevation_std_deg,
-                distance_m=distance_m,
-                distance_std_m=distance_std_m,
-                apparent_speed_m_s=array.apparent_speed_m_s(aliases[0]),
-            )
+    space, fit, sources = placed.fitter.space, placed.fit, []
+    directions, covariances = space.in_user_frame(fit.waves, fit.covariances, placed.noise)
+    powers = _powers(placed, modes)
+    for i in sorted(range(fit.size), key=powers.__getitem__, reverse=True):
+        power_db = 10 * math.log10(powers[i] / space.sensors) + level_db
+        distance_m = _distance_m(placed, i) if placed.fitter.most_curvature else _FAR
+        source = seen_source(
+            space, directions[i], covariances[i], power_db, rivalled[i], distance_m
         )
-    return sorted(sources, key=lambda source: -source.power_db)
+        if source:
+            sources.append(source)
+    return sources
+
+
+def seen_source(
+    space: SearchSpace,
+    direction: Reals,
+    covariance: Reals,
+    power_db: float,
+    rivalled: bool = False,
+    distance_m: Distance = _FAR,
+) -> Source | None:
+    """None outside the field of view."""
+    aliases = space.seen(direction, covariance)
+    if not aliases:
+        return None
+    angles = space.geometry.angles(aliases[0], covariance)
+    return Source(
+        angles.azimuth_deg,
+        angles.std_deg,
+        power_db,
+        angles.broadside_deg,
+        ambiguous=rivalled or len(aliases) > 1,
+        elevation_deg=angles.elevation_deg,
+        elevation_std_deg=angles.elevation_std_deg,
+        distance_m=distance_m[0],
+        distance_std_m=distance_m[1],
+        apparent_speed_m_s=space.array.apparent_speed_m_s(aliases[0]),
+    )
 
 
 def sparse_spectrum(space: SearchSpace, solution: JointSolution) -> Reals:
@@ -67,25 +85,23 @@ def make_spectrum(space: SearchSpace, own: Reals, rows: Complexes) -> Spectrum:
 
 def _powers(placed: Placed, modes: Modes) -> list[float]:
     """Summed over the sensors. Each mode gives its share of its power above the noise."""
-    fit, noise = placed.fit, modes.noise * modes.many
-    scales = [
-        max(power - noise, 0) / weight
-        for power, weight in zip(modes.powers, placed.data.weights, strict=False)
-    ]
-    powers = [
-        sum_of_products([abs(amplitude) ** 2 for amplitude in row], scales) + LEAST_POWER
-        for row in fit.amplitudes.tolist()
-    ]
+    fit, noise, powers = placed.fit, modes.noise * modes.many, []
+    for amplitudes in fit.amplitudes.tolist():
+        power = 0.0
+        for c, weight in enumerate(placed.data.weights):
+            if (signal := modes.powers[c] - noise) > 0:
+                power += abs(amplitudes[c]) ** 2 * (signal / weight)
+        powers.append(power + LEAST_POWER)
     # Sources that cannot be told apart may cancel, with amplitudes that mean nothing.
     if max(powers) > 1 and unresolved_pair(placed.fitter.space, fit, placed.noise):
         return [min(power, 1.0) for power in powers]
     return powers
 
 
-def _distance_m(placed: Placed, source: int) -> tuple[float | None, float | None]:
-    """With its error. None for a plane wave, and for an array of unknown wavelength."""
+def _distance_m(placed: Placed, source: int) -> Distance:
+    """None for a plane wave, and for an array of unknown wavelength."""
     found = distance(placed, source)
     wavelength_m = found and placed.fitter.space.array.wavelength_m
     if not found or not wavelength_m:
-        return None, None
+        return _FAR
     return found[0] * wavelength_m / math.tau, found[1] * wavelength_m / math.tau

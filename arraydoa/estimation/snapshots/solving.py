@@ -182,12 +182,13 @@ def _modes(
     exposures: list[float] | None = None,
 ) -> tuple[Modes, float]:
     """Also their total power in dB."""
-    kept = slice(-1, -1 - min(len(values), math.ceil(snapshots)), -1)
-    powers = values[kept].tolist()
-    total = sum(power for power in powers if power > 0)
-    powers = [max(power / total, 1e-30) for power in powers]
+    kept = slice(None, -1 - math.ceil(snapshots), -1)
+    powers = values.tolist()[kept]
+    total = sum([power for power in powers if power > 0])
+    least = 1e-30 * total
+    powers = [power / total if power > least else 1e-30 for power in powers]
     known = known and (known[0] / total, known[1])
-    rows = np.ascontiguousarray(vectors.T[kept])
+    rows = vectors.T[kept].copy()
     return read_modes(rows, powers, snapshots, known, exposures), 10 * math.log10(total)
 
 

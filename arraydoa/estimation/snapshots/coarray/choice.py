@@ -6,7 +6,7 @@ import numpy as np
 
 from arraydoa.errors import ArraydoaError
 from arraydoa.estimation.settings import EstimatorSettings
-from arraydoa.estimation.snapshots.coarray.lags import Lags, filled_lags
+from arraydoa.estimation.snapshots.coarray.lags import Lags
 from arraydoa.estimation.snapshots.coarray.likelihood import LEAST_NOISE, Model, Observed
 from arraydoa.estimation.snapshots.coarray.search import CoarraySearch, Proposal
 from arraydoa.estimation.snapshots.modes import signal_rank
@@ -36,7 +36,7 @@ def outcome_on_coarray(
 
     `values` and `vectors` are those of the covariance, rising.
     """
-    if not (settings.allows_coarray and (lags := filled_lags(space.array))):
+    if not ((lags := space.lags) and settings.allows_coarray):
         return None
     sensors, wanted = space.sensors, settings.sources
     needed = (wanted or 0) >= sensors

@@ -1,5 +1,6 @@
 """Refinement: from P-BPDN's candidates to least-squares fits on the exact steering vectors."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ class Fit(NamedTuple):
         covariances: (size, 4, 4), if each entry of Y had noise of variance 1.
         amplitudes: (size, columns of Y).
         left: The share of each mode that they leave.
+        least_gap: Between any two, in beamwidths.
     """
 
     size: int
@@ -28,10 +30,11 @@ class Fit(NamedTuple):
     covariances: Reals
     amplitudes: Complexes
     left: list[float]
+    least_gap: float
 
 
 def empty_fit(modes: int) -> Fit:
-    return Fit(0, _NO_WAVES, 1.0, _NO_COVARIANCES, _NO_AMPLITUDES, [1.0] * modes)
+    return Fit(0, _NO_WAVES, 1.0, _NO_COVARIANCES, _NO_AMPLITUDES, [1.0] * modes, math.inf)
 
 
 _NO_WAVES, _NO_COVARIANCES = np.empty((0, 4)), np.empty((0, 4, 4))
@@ -66,25 +69,35 @@ class Fitter(NamedTuple):
 
         None if no candidate is `clearance` beamwidths from the fit's waves.
         """
+        if not len(candidates):
+            return None
         pool = np.concatenate([fit.waves, candidates])
         grown = self._run(pool, fit.size, max(1.01 * self.closest, clearance), MAX_STEPS)
-        return grown if grown.size > fit.size else None
+        return None if grown.misfit < 0 else grown
 
     def _run(self, pool: Reals, kept: int, clearance: float, max_steps: int) -> Fit:
-        space = self.space
-        waves, misfit, covariances, amplitudes, left = refine(
+        space, Y, modes, closest, most_curvature = self
+        size = kept + (len(pool) > kept)
+        waves, covariances = np.empty((size, 4)), np.empty((size, 4, 4))
+        amplitudes, left = np.empty((size, len(Y)), complex), np.empty(len(modes))
+        misfit, least_gap = refine(
             space.phases,
             space.dimensions,
             space.period,
             space.spread,
             space.whitener,
-            self.most_curvature,
-            self.Y,
-            self.modes,
-            self.closest * BEAMWIDTH_RAD,
+            most_curvature,
+            Y,
+            modes,
+            closest * BEAMWIDTH_RAD,
             np.ascontiguousarray(pool),
             kept,
             clearance * BEAMWIDTH_RAD,
             max_steps,
+            waves,
+            covariances,
+            amplitudes,
+            left,
         )
-        return Fit(len(waves), waves, misfit, covariances, amplitudes, left.tolist())
+        least_gap /= BEAMWIDTH_RAD
+        return Fit(size, waves, misfit, covariances, amplitudes, left.tolist(), least_gap)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -16,6 +15,8 @@ from arraydoa.estimation.snapshots.search.space import BEAMWIDTH_RAD, SearchSpac
 from arraydoa.ndarrays import Reals
 
 CLOSEST_BEAMWIDTHS = 0.04
+# Sources further apart than this are resolved, whatever their errors.
+APART_BEAMWIDTHS = 1 / 3
 # A source with less than this share of the power may have no candidate.
 _HIDDEN_SHARE = (6 * LEAST_PENALTY) ** 2
 _LOBES_PER_SOURCE = 20
@@ -42,7 +43,10 @@ class Growth:
         noise = modes.entry_noise if data.entry_noise else 1e-5
         closest = min(CLOSEST_BEAMWIDTHS, max(0.3 * noise**0.25, 0.003))
         self.fitter = Fitter(space, data.Y, modes.vectors, closest)
-        self.nothing = empty_fit(len(modes.powers))
+
+    @property
+    def nothing(self) -> Fit:
+        return empty_fit(len(self._modes.powers))
 
     def at_once(self, size: int) -> Fit | None:
         """The fit from the strongest peaks, if it leaves no more than noise of the clear modes."""
@@ -85,16 +89,14 @@ class Growth:
         return fit
 
     def is_resolved(self, fit: Fit) -> bool:
+        if fit.least_gap >= APART_BEAMWIDTHS:
+            return True
         scatter = max(fit.misfit, LEAST_POWER) / freedom(self._space, fit.size, len(self._data.Y))
         return unresolved_pair(self._space, fit, scatter) is None
 
-    @cached_property
-    def _peaks_and_sides(self) -> Reals:
-        """Two sources within a cell give one peak, so the cells beside it are candidates too."""
-        return (self.peaks + self._space.sides).reshape(-1, 4)
-
     def _extend(self, fit: Fit) -> Fit | None:
-        candidates = self._peaks_and_sides if fit.size else self.peaks
+        # Two sources within a cell give one peak, so the cells beside it are candidates too.
+        candidates = (self.peaks + self._space.sides).reshape(-1, 4) if fit.size else self.peaks
         above_noise = self._data.entry_noise < LEAST_PENALTY**2 / 4
         if 10 * LEAST_POWER < fit.misfit < _HIDDEN_SHARE and (
             above_noise or fit.misfit > 10 * self._modes.entry_noise * self._space.sensors
@@ -164,16 +166,15 @@ def freedom(space: SearchSpace, size: int, columns: float) -> float:
 
 def unresolved_pair(space: SearchSpace, fit: Fit, noise: float) -> tuple[int, int] | None:
     """Two sources that are no further apart than their errors, if Y has this noise."""
-    if fit.size < 2:
+    if fit.least_gap >= APART_BEAMWIDTHS:
         return None
-    (xx, xy, xz), (_, yy, yz), (_, _, zz) = space.spread.tolist()
     for (i, first), (j, second) in combinations(enumerate(fit.waves.tolist()), 2):
         x = math.remainder(first[0] - second[0], space.period)
-        y, z = first[1] - second[1], first[2] - second[2]
-        square = xx * x * x + yy * y * y + zz * z * z + 2 * (xy * x * y + xz * x * z + yz * y * z)
-        if square < (BEAMWIDTH_RAD / 3) ** 2:
-            along = space.spread @ (x, y, z)
-            errors = np.sqrt(np.abs(noise * (fit.covariances[[i, j], :3, :3] @ along @ along)))
-            if square <= errors.sum():
+        step = np.array([x, first[1] - second[1], first[2] - second[2]])
+        along = space.spread.dot(step)
+        square = float(step.dot(along))
+        if square < (APART_BEAMWIDTHS * BEAMWIDTH_RAD) ** 2:
+            variances = fit.covariances[:, :3, :3].dot(along).dot(along).tolist()
+            if square <= sum(math.sqrt(abs(noise * variances[each])) for each in (i, j)):
                 return i, j
     return None

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from arraydoa.estimation.display import display_azimuths, display_directions
+from arraydoa.estimation.snapshots.coarray.lags import filled_lags
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.geometry.dictionary import (
     check_dictionary_size,
@@ -44,6 +45,7 @@ class SearchSpace(ABC):
         period: The shift in theta that changes no steering vector; infinite if there is none.
         whitener: What the data and the steering vectors are multiplied by; empty if nothing.
         log_looks: The density of maxima in Rice's formula, over all directions.
+        lags: Those of the difference coarray, if it is longer than the array.
     """
 
     period = math.inf
@@ -68,6 +70,8 @@ class SearchSpace(ABC):
         self.sides = np.vstack([np.zeros(4), steps, -steps])[:, None]
         slopes = np.sqrt(np.linalg.eigvalsh(self.spread)[-self.unknowns :] / math.pi)
         self.log_looks = math.log(max(extent * slopes.prod(), 1))
+        self.lags = filled_lags(array)
+        self._covariance_to_user = np.kron(self.to_user, self.to_user)
 
     @abstractmethod
     def _cells(self, grid_points: int | None) -> tuple[Reals, float, float]:
@@ -80,6 +84,11 @@ class SearchSpace(ABC):
     @property
     @abstractmethod
     def has_high_sidelobes(self) -> bool: ...
+
+    def in_user_frame(self, waves: Reals, covariances: Reals, noise: float) -> tuple[Reals, Reals]:
+        """The directions of (n, 4) waves, and their (n, 3, 3) covariances in so much noise."""
+        turned = covariances.reshape(-1, 16).dot(self._covariance_to_user) * noise
+        return waves.dot(self.to_user), turned.reshape(-1, 3, 3)
 
     def sees(self, wave: Reals) -> bool:
         return bool(self.seen(wave @ self.to_user, np.zeros((3, 3))))
@@ -141,19 +150,31 @@ class LineSpace(SearchSpace):
         return self.geometry.complete(np.outer(theta, self.geometry.axes[0])), cell, span
 
     def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
-        axis, (low, high) = self.geometry.axes[0], self.geometry.theta_limits
-        theta, middle = float(direction @ axis), (low + high) / 2
-        nearest = middle + math.remainder(theta - middle, self.period)
-        widest = BEAMWIDTH_RAD / self.kappa / 2
-        if low < theta < high and abs(theta - middle) + (high - low) / 2 + widest < self.period:
+        axis, (clear_from, clear_to) = self._axis, self._without_aliases
+        theta = float(direction.dot(axis))
+        if clear_from < theta < clear_to:
             return [direction]
-        margin = min(Z_95 * math.sqrt(abs(axis @ covariance @ axis)), widest) + 1e-9
+        low, high = self.geometry.theta_limits
+        middle, widest = (low + high) / 2, BEAMWIDTH_RAD / self.kappa / 2
+        nearest = middle + math.remainder(theta - middle, self.period)
+        margin = min(Z_95 * math.sqrt(abs(axis.dot(covariance).dot(axis))), widest) + 1e-9
         aliases = (nearest, nearest - self.period, nearest + self.period)
         return [
             min(max(alias, low), high) * axis
             for alias in aliases
             if low - margin <= alias <= high + margin
         ]
+
+    @cached_property
+    def _axis(self) -> Reals:
+        return self.geometry.axes[0]
+
+    @cached_property
+    def _without_aliases(self) -> tuple[float, float]:
+        """The part of the view whose aliases lie more than half a beamwidth outside it."""
+        low, high = self.geometry.theta_limits
+        reach = self.period - BEAMWIDTH_RAD / self.kappa / 2
+        return max(low, high - reach), min(high, low + reach)
 
     @cached_property
     def has_high_sidelobes(self) -> bool:

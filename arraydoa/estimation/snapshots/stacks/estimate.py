@@ -13,7 +13,7 @@ from arraydoa.errors import ArraydoaError, warn
 from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots import estimate as single
-from arraydoa.estimation.snapshots.noise import CORRELATED, effective_snapshots
+from arraydoa.estimation.snapshots.noise import effective_snapshots, is_correlated
 from arraydoa.estimation.snapshots.solving import Solved, solve_eigenvectors
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Complexes, Reals
@@ -153,7 +153,7 @@ def _decompose_each(data: Complexes) -> tuple[Reals, Complexes, list[float]]:
         return singular[:, ::-1] ** 2 / count, vectors[..., ::-1], counts
     values, vectors = np.linalg.eigh(data @ data.conj().mT)
     quietest = (vectors[:, :, :1].conj().mT @ data)[:, 0]
-    next_to, own = np.vecdot(quietest[:, 1:], quietest[:, :-1]), np.vecdot(quietest, quietest).real
-    for row in np.flatnonzero(count * abs(next_to) ** 2 > CORRELATED * own**2).tolist():
+    next_to, values = np.vecdot(quietest[:, 1:], quietest[:, :-1]), values / count
+    for row in np.flatnonzero(is_correlated(next_to, values[:, 0], count)).tolist():
         counts[row] = effective_snapshots(data[row], values[row], vectors[row])
-    return values / count, vectors, counts
+    return values, vectors, counts

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots import modes, placing, problem
-from arraydoa.estimation.snapshots.coarray.lags import filled_lags
+from arraydoa.estimation.snapshots.readout import seen_source
 from arraydoa.estimation.snapshots.search import aliases, fitting, growth, peaks
 from arraydoa.estimation.snapshots.search.space import BEAMWIDTH_RAD, SearchSpace
 from arraydoa.estimation.snapshots.stacks.kernels.plain import propose_each, refine_each
@@ -33,7 +33,7 @@ def may_be_plain(space: SearchSpace, settings: EstimatorSettings, snapshots: int
         and space.geometry.sees_all
         # Sources that fill the array or its view may be a field of noise.
         and 2 * size < min(sensors, math.exp(space.log_looks) / 2)
-        and not (aliases.may_alias(space) or filled_lags(space.array))
+        and not (aliases.may_alias(space) or space.lags)
     )
 
 
@@ -56,19 +56,21 @@ def plain_sources(
     Y, _, variances = _weighted(rows, strengths / (1 + floor * strengths), entry_noise)
     waves, plain = _proposed(space, Y, variances)
     closest = BEAMWIDTH_RAD * np.clip(0.3 * entry_noise**0.25, 0.003, growth.CLOSEST_BEAMWIDTHS)
-    left = _refined(space, Y, rows, closest, waves)[2]
+    _, _, left, apart = _refined(space, Y, rows, closest, waves)
     freedom = growth.freedom(space, size, size)
-    plain &= (np.vecdot(strengths, left) < 2 * entry_noise * freedom) & _apart(space, waves)
+    plain &= (np.vecdot(strengths, left) < 2 * entry_noise * freedom) & apart
 
     Y, weights, variances = _weighted(rows, strengths, entry_noise)
-    covariances, amplitudes, left = _refined(space, Y, rows, closest, waves)
+    covariances, amplitudes, left, apart = _refined(space, Y, rows, closest, waves)
     most = freedom * math.exp(placing.SIGNIFICANT / math.sqrt(freedom))
-    plain &= (np.vecdot(strengths, left) <= entry_noise * most) & _apart(space, waves)
+    plain &= (np.vecdot(strengths, left) <= entry_noise * most) & apart
 
     shares = np.vecdot(np.abs(amplitudes) ** 2, (signal / weights)[:, None]) + modes.LEAST_POWER
     powers_db = 10 * np.log10(shares * totals[chosen, None] / space.sensors)
-    covariances = space.to_user.T @ (covariances * variances[:, None, None, None]) @ space.to_user
-    found = zip(waves[plain] @ space.to_user, covariances[plain], powers_db[plain], strict=True)
+    covariances *= variances[:, None, None, None]
+    directions, covariances = space.in_user_frame(waves[plain], covariances[plain], 1.0)
+    covariances = covariances.reshape(-1, size, 3, 3)
+    found = zip(directions, covariances, powers_db[plain].tolist(), strict=True)
     return {
         index: _sources(space, *figures)
         for index, figures in zip(chosen[plain].tolist(), found, strict=True)
@@ -105,38 +107,20 @@ def _proposed(space: SearchSpace, Y: Complexes, variances: Reals) -> tuple[Reals
 
 def _refined(
     space: SearchSpace, Y: Complexes, rows: Complexes, closest: Reals, waves: Reals
-) -> tuple[Reals, Complexes, Reals]:
+) -> tuple[Reals, Complexes, Reals, Marks]:
+    """Moves the waves. Gives what `refine` fills, and whether they lie apart."""
     count, size, _ = Y.shape
     covariances, left = np.empty((count, size, 4, 4)), np.empty((count, size))
-    amplitudes = np.empty((count, size, size), complex)
+    amplitudes, gaps = np.empty((count, size, size), complex), np.empty(count)
     array = (space.phases, space.dimensions, space.period, space.spread)
-    refine_each(*array, Y, rows, closest, fitting.MAX_STEPS, waves, covariances, amplitudes, left)
-    return covariances, amplitudes, left
-
-
-def _apart(space: SearchSpace, waves: Reals) -> Marks:
-    first, second = np.triu_indices(waves.shape[1], 1)
-    return space.gaps(waves[:, first], waves[:, second]).min(axis=1, initial=1) > 1 / 3
+    filled = (covariances, amplitudes, left)
+    refine_each(*array, Y, rows, closest, fitting.MAX_STEPS, waves, *filled, gaps)
+    return *filled, gaps > growth.APART_BEAMWIDTHS * BEAMWIDTH_RAD
 
 
 def _sources(
-    space: SearchSpace, directions: Reals, covariances: Reals, powers_db: Reals
+    space: SearchSpace, directions: Reals, covariances: Reals, powers_db: list[float]
 ) -> tuple[Source, ...]:
-    sources = []
-    for index, power_db in sorted(enumerate(powers_db.tolist()), key=lambda pair: -pair[1]):
-        covariance = covariances[index]
-        if seen := space.seen(directions[index], covariance):
-            angles = space.geometry.angles(seen[0], covariance)
-            sources.append(
-                Source(
-                    angles.azimuth_deg,
-                    angles.std_deg,
-                    power_db,
-                    angles.broadside_deg,
-                    ambiguous=len(seen) > 1,
-                    elevation_deg=angles.elevation_deg,
-                    elevation_std_deg=angles.elevation_std_deg,
-                    apparent_speed_m_s=space.array.apparent_speed_m_s(seen[0]),
-                )
-            )
-    return tuple(sources)
+    order = sorted(range(len(powers_db)), key=powers_db.__getitem__, reverse=True)
+    seen = [seen_source(space, directions[i], covariances[i], powers_db[i]) for i in order]
+    return tuple(filter(None, seen))

@@ -37,26 +37,32 @@ def refine(
     kept: int,
     clearance: float,
     max_steps: int,
-) -> tuple[Reals, float, Reals, Complexes, Reals]:
+    waves: Reals,
+    covariances: Reals,
+    amplitudes: Complexes,
+    left: Reals,
+) -> tuple[float, float]:
     """Fit to the rows of Y the first `kept` waves of the pool, and the best one of the rest.
 
     That one starts at least `clearance` from the others, and no two come nearer than `closest`;
     both are RMS phases. Waves stay plane if `most_curvature` is 0. A whitener that is not empty
     multiplies every steering vector.
 
+    It fills the waves; each one's (4, 4) covariance, for noise of variance 1; the amplitudes
+    (waves, columns); and the energy that the waves leave of each of `modes`. The waves may be
+    the pool itself.
+
     Returns:
-        The waves; the misfit; each wave's (4, 4) covariance, for noise of variance 1; the
-        amplitudes (waves, columns); and the energy that the waves leave of each of `modes`.
+        The misfit, or -1 if no wave of the rest is so clear; and the least gap between two waves.
     """
-    columns = len(Y)
+    count, columns = amplitudes.shape
     each = min(dimensions, 2) + (most_curvature > 0)
     trial = np.empty((len(pool), 4))
     for j in range(len(pool)):
         for axis in range(4):
             trial[j, axis] = pool[j, axis]
         complete(trial[j], dimensions, period)
-    count = kept
-    if len(pool) > kept:
+    if count > kept:
         rows = _project(phases, whitener, trial, np.empty((len(pool), 0, 4)), kept, Y)[0]
         best, most = -1, -1.0
         for j in range(kept, len(pool)):
@@ -69,23 +75,22 @@ def refine(
                     gain = -1.0
             if gain > most:
                 best, most = j, gain
-        if best >= 0:
-            count += 1
-            for axis in range(4):
-                trial[kept, axis] = trial[best, axis]
+        if best < 0:
+            return -1.0, 0.0
+        for axis in range(4):
+            trial[kept, axis] = trial[best, axis]
     trial, unknowns = trial[:count], count * each
-    waves, amplitudes = np.empty((count, 4)), np.empty((count, columns), np.complex128)
     tangents, trial_tangents = np.empty((count, each, 4)), np.empty((count, each, 4))
     information, hessian = np.empty((unknowns, unknowns)), np.empty((unknowns, unknowns))
     pull, step = np.empty(unknowns), np.empty(unknowns)
     lower, upper = np.empty(unknowns), np.empty(unknowns)
-    misfit, halvings = math.inf, 0
+    misfit, squared_least, halvings = math.inf, math.inf, 0
     for number in range(max_steps + 1):
-        apart = True
+        squares = math.inf
         for i in range(count):
             fill_tangents(trial[i], dimensions, trial_tangents[i])
             for j in range(i):
-                apart = apart and squared_gap(trial[i], trial[j], spread, period) >= closest**2
+                squares = min(squares, squared_gap(trial[i], trial[j], spread, period))
         rows, trial_amplitudes, lengths = _project(
             phases, whitener, trial, trial_tangents, count, Y
         )
@@ -93,12 +98,14 @@ def refine(
         for row in range(count + unknowns, len(rows)):
             trial_misfit += _dot(rows[row], rows[row]).real
         halvings += 1
-        if number == 0 or (apart and trial_misfit <= misfit):
-            misfit, amplitudes, halvings = trial_misfit, trial_amplitudes, 0
+        if number == 0 or (squares >= closest**2 and trial_misfit <= misfit):
+            misfit, squared_least, halvings = trial_misfit, squares, 0
             tangents, trial_tangents = trial_tangents, tangents
             for i in range(count):
                 for axis in range(4):
                     waves[i, axis] = trial[i, axis]
+                for column in range(columns):
+                    amplitudes[i, column] = trial_amplitudes[i, column]
             for p in range(unknowns):
                 wave, t = waves[p // each], p % each
                 upper[p] = _STRIDE_RAD / lengths[count + p]
@@ -126,10 +133,10 @@ def refine(
         if promised <= _PRECISION * misfit + 1e-26 or halvings > _MAX_HALVINGS:
             break
     rows = _project(phases, whitener, waves, np.empty((count, 0, 4)), count, modes)[0]
-    left = np.empty(len(modes))
     for c in range(len(modes)):
         left[c] = _dot(rows[count + c], rows[count + c]).real
-    return waves, misfit, _covariances(information, tangents), amplitudes, left
+    _fill_covariances(information, tangents, covariances)
+    return misfit, math.sqrt(abs(squared_least))
 
 
 @subroutine
@@ -204,9 +211,8 @@ def _fill_derivatives(
 
 
 @allocating_subroutine
-def _covariances(information: Reals, tangents: Reals) -> Reals:
+def _fill_covariances(information: Reals, tangents: Reals, covariances: Reals) -> None:
     count, each, _ = tangents.shape
-    covariances = np.empty((count, 4, 4))
     unit, lower, upper = np.empty(count * each), np.empty(count * each), np.empty(count * each)
     for p in range(len(unit)):
         i, t = p // each, p % each
@@ -222,4 +228,3 @@ def _covariances(information: Reals, tangents: Reals) -> Reals:
             for a in range(4):
                 so_far = covariances[i, a, b] if t else 0.0
                 covariances[i, a, b] = so_far + tangents[i, t, a] * moved
-    return covariances

@@ -52,11 +52,12 @@ def refine_each(
     covariances: Reals,
     amplitudes: Complexes,
     left: Reals,
+    gaps: Reals,
 ) -> None:
     """Move `waves` in place, and fill the rest as `refine` gives them."""
     size, white = waves.shape[1], np.empty((0, 0), np.complex128)
     for i in range(len(Y)):
-        fit = refine(
+        gaps[i] = refine(
             phases,
             dimensions,
             period,
@@ -70,12 +71,8 @@ def refine_each(
             size,
             0.0,
             max_steps,
-        )
-        for j in range(size):
-            left[i, j] = fit[4][j]
-            for column in range(size):
-                amplitudes[i, j, column] = fit[3][j, column]
-            for a in range(4):
-                waves[i, j, a] = fit[0][j, a]
-                for b in range(4):
-                    covariances[i, j, a, b] = fit[2][j, a, b]
+            waves[i],
+            covariances[i],
+            amplitudes[i],
+            left[i],
+        )[1]
