@@ -1,5 +1,6 @@
 """`estimate_many` gives what `estimate` gives."""
 
+import gc
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple, replace
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from array_signals import complex_noise
 
-from arraydoa import ULA, ArraydoaError, ArraydoaWarning, estimate
+from arraydoa import ULA, ArraydoaError, ArraydoaWarning, PlanarArray, estimate
 from arraydoa.estimation.snapshots.stacks import estimate as stacks
 from arraydoa.estimation.snapshots.stacks.estimate import estimate_many
 from arraydoa.geometry.layouts import CircularArray
@@ -46,6 +47,8 @@ def assert_the_same(many, stack, *arguments, **options):
         (LINE, 1, 2),
         (replace(LINE, conjugate=True), 40, 2),
         (ULA(8, spacing_wavelengths=0.8), 100, 2),
+        (replace(LINE, field_of_view_deg=(180, 360)), 40, 2),
+        (PlanarArray(positions_wavelengths=np.outer(range(8), [-0.4, 0.2])), 40, 2),
         (ULA(12, spacing_wavelengths=0.4, field_of_view_deg=(60, 120)), 100, 1),
         (CircularArray(16, radius_wavelengths=1), 100, 2),
     ],
@@ -91,3 +94,4 @@ def test_bad_stacks_and_misfits_are_named():
     stack[7, 2, 3] = np.nan
     with pytest.raises(ArraydoaError, match="NaN or infinity in problem 7"):
         estimate_many(stack, LINE)
+    assert gc.isenabled()

@@ -150,7 +150,7 @@ class LineSpace(SearchSpace):
         return self.geometry.complete(np.outer(theta, self.geometry.axes[0])), cell, span
 
     def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
-        axis, (clear_from, clear_to) = self._axis, self._without_aliases
+        axis, (clear_from, clear_to) = self._axis, self.without_aliases
         theta = float(direction.dot(axis))
         if clear_from < theta < clear_to:
             return [direction]
@@ -170,7 +170,7 @@ class LineSpace(SearchSpace):
         return self.geometry.axes[0]
 
     @cached_property
-    def _without_aliases(self) -> tuple[float, float]:
+    def without_aliases(self) -> tuple[float, float]:
         """The part of the view whose aliases lie more than half a beamwidth outside it."""
         low, high = self.geometry.theta_limits
         reach = self.period - BEAMWIDTH_RAD / self.kappa / 2

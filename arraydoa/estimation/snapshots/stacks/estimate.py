@@ -1,10 +1,13 @@
 """The public entry point for a stack of problems."""
 
+import gc
 import os
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,12 +20,19 @@ from arraydoa.estimation.snapshots.noise import effective_snapshots, is_correlat
 from arraydoa.estimation.snapshots.solving import Solved, solve_eigenvectors
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Complexes, Reals
-from arraydoa.records import Spectrum
+from arraydoa.records import Source, Spectrum
 
 # A piece of the stack fits in the cache, and is a worker's task.
 _PIECE_VALUES, _MOST_IN_A_PIECE = 2**18, 256
 # Fewer problems are solved before the loop's own kernels would have loaded.
 _FEWEST_FOR_THE_LOOP = 16
+
+
+class _Piece(NamedTuple):
+    """`unfit` has the indices in the stack at which a strong signal fits no wave."""
+
+    estimates: list[Estimate]
+    unfit: list[int]
 
 
 def estimate_many(
@@ -61,20 +71,37 @@ def estimate_many(
     pieces = (starts, (data[start : start + step] for start in starts))
     if isinstance(jobs, Executor):
         results = list(jobs.map(work, *pieces))
-    elif jobs == 1:
-        results = list(map(work, *pieces))
     else:
-        from threadpoolctl import threadpool_limits
-
-        with threadpool_limits(1), ThreadPoolExecutor(int(jobs) or os.cpu_count()) as threads:
-            results = list(threads.map(work, *pieces))
-    solved = [each for piece in results for each in piece]
-    if unfit := [index for index, each in enumerate(solved) if not each.fits]:
+        with _without_collecting():
+            results = _on_threads(int(jobs), work, *pieces)
+    estimates = [each for piece in results for each in piece.estimates]
+    if unfit := [index for piece in results for index in piece.unfit]:
         warn(
-            f"in {len(unfit)} of the {len(solved)} problems, first at index {unfit[0]}, a strong "
-            "signal fits no plane wave, so their angles may be wrong; calibrate the array"
+            f"in {len(unfit)} of the {len(estimates)} problems, first at index {unfit[0]}, a "
+            "strong signal fits no plane wave, so their angles may be wrong; calibrate the array"
         )
-    return [each.estimate for each in solved]
+    return estimates
+
+
+def _on_threads(jobs: int, work: Callable[..., _Piece], *arguments: Iterable[Any]) -> list[_Piece]:
+    if jobs == 1:
+        return list(map(work, *arguments))
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1), ThreadPoolExecutor(jobs or os.cpu_count()) as threads:
+        return list(threads.map(work, *arguments))
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """So many results set off searches of the whole heap for garbage, which stop every thread."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _checked(stack: ArrayLike, array: SensorArray) -> NDArray[Any]:
@@ -100,7 +127,7 @@ def _solve_piece(
     in_a_loop: bool,
     start: int,
     piece: NDArray[Any],
-) -> list[Solved]:
+) -> _Piece:
     space = single.narrowband_space(array, settings)
     data = np.asarray(piece.conj() if array.conjugate else piece, complex)
     flat = data.reshape(len(data), -1)
@@ -126,22 +153,24 @@ def _solve_piece(
         assert spectrum is not None
         return spectrum
 
-    solved: dict[int, Solved] = {}
+    plain: dict[int, tuple[Source, ...]] = {}
     if in_a_loop and noise is None and settings.sources:
         from arraydoa.estimation.snapshots.stacks.plain import may_be_plain, plain_sources
 
         if may_be_plain(space, settings, data.shape[2]):
             plain = plain_sources(space, settings.sources, values, vectors, data.shape[2])
-            solved = {
-                row: Solved(Estimate(found, partial(draw, row), array), 0.0)
-                for row, found in plain.items()
-                if counts[row] == data.shape[2]
-            }
     rows = dict(zip(usual.tolist(), range(len(usual)), strict=True))
-    return [
-        alone(index) if (row := rows.get(index)) is None else solved.get(row) or solve(row)
-        for index in range(len(data))
-    ]
+    done = _Piece([], [])
+    for index in range(len(data)):
+        row = rows.get(index)
+        if row in plain and counts[row] == data.shape[2]:
+            done.estimates.append(Estimate(plain[row], partial(draw, row), array))
+            continue
+        solved = alone(index) if row is None else solve(row)
+        done.estimates.append(solved.estimate)
+        if not solved.fits:
+            done.unfit.append(start + index)
+    return done
 
 
 def _decompose_each(data: Complexes) -> tuple[Reals, Complexes, list[float]]:

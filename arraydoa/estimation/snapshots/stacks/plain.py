@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots import modes, placing, problem
-from arraydoa.estimation.snapshots.readout import seen_source
 from arraydoa.estimation.snapshots.search import aliases, fitting, growth, peaks
 from arraydoa.estimation.snapshots.search.space import BEAMWIDTH_RAD, SearchSpace
 from arraydoa.estimation.snapshots.stacks.kernels.plain import propose_each, refine_each
+from arraydoa.estimation.snapshots.stacks.readout import stacked_sources
 from arraydoa.ndarrays import Complexes, Reals
 from arraydoa.records import Source
 
@@ -68,13 +68,8 @@ def plain_sources(
     shares = np.vecdot(np.abs(amplitudes) ** 2, (signal / weights)[:, None]) + modes.LEAST_POWER
     powers_db = 10 * np.log10(shares * totals[chosen, None] / space.sensors)
     covariances *= variances[:, None, None, None]
-    directions, covariances = space.in_user_frame(waves[plain], covariances[plain], 1.0)
-    covariances = covariances.reshape(-1, size, 3, 3)
-    found = zip(directions, covariances, powers_db[plain].tolist(), strict=True)
-    return {
-        index: _sources(space, *figures)
-        for index, figures in zip(chosen[plain].tolist(), found, strict=True)
-    }
+    found = stacked_sources(space, waves[plain], covariances[plain], powers_db[plain])
+    return dict(zip(chosen[plain].tolist(), found, strict=True))
 
 
 def _ranks(powers: Reals, snapshots: int) -> NDArray[np.intp]:
@@ -116,11 +111,3 @@ def _refined(
     filled = (covariances, amplitudes, left)
     refine_each(*array, Y, rows, closest, fitting.MAX_STEPS, waves, *filled, gaps)
     return *filled, gaps > growth.APART_BEAMWIDTHS * BEAMWIDTH_RAD
-
-
-def _sources(
-    space: SearchSpace, directions: Reals, covariances: Reals, powers_db: list[float]
-) -> tuple[Source, ...]:
-    order = sorted(range(len(powers_db)), key=powers_db.__getitem__, reverse=True)
-    seen = [seen_source(space, directions[i], covariances[i], powers_db[i]) for i in order]
-    return tuple(filter(None, seen))
