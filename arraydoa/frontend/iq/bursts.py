@@ -10,10 +10,11 @@ from arraydoa.frontend.iq.cells import Grid
 from arraydoa.frontend.iq.partition import FALSE_ALARM
 from arraydoa.ndarrays import Reals
 
+Singles = NDArray[np.float32]
 _STEP = 4
 
 
-def burst_cells(energies: NDArray[np.floating], dimensions: Reals, grid: Grid) -> NDArray[np.bool_]:
+def burst_cells(energies: Singles, dimensions: Reals, grid: Grid) -> NDArray[np.bool_]:
     """Mark the cells of bursts, trying boxes from small to large.
 
     Args:
@@ -23,22 +24,28 @@ def burst_cells(energies: NDArray[np.floating], dimensions: Reals, grid: Grid) -
     bins, frames = energies.shape
     means = energies.mean(axis=1, dtype=float)
     scales = np.divide(dimensions, means, out=np.zeros(bins), where=means > 0)
-    excess = energies * scales[:, None] - (scales * means)[:, None]
+    excess = energies * scales.astype(np.float32)[:, None]
+    excess -= (scales * means).astype(np.float32)[:, None]
     expected = np.concatenate([[0], np.cumsum(scales * means)])
     deviations = math.sqrt(2 * math.log(energies.size / FALSE_ALARM))
-    marked, table = np.zeros(energies.shape, bool), _summed_areas(excess)
-    for width, length in sorted(product(_sizes(2, bins), _sizes(1, frames // 4)), key=math.prod):
+    marked, lengths = np.zeros(energies.shape, bool), _sizes(1, frames // 4)
+    in_time = dict(zip(lengths, _sums_in_time(excess, lengths), strict=True))
+    for width, length in sorted(product(_sizes(2, bins), lengths), key=math.prod):
         lows, firsts = _starts(bins, width), _starts(frames, length)
-        strips = table[lows + width] - table[lows]
-        sums = strips[:, firsts + length] - strips[:, firsts]
         usual = (expected[lows + width] - expected[lows]) * length
         limits = usual * _gamma_excess(usual / grid.redundancy(width, length), deviations)
-        rows, columns = np.nonzero(sums > limits[:, None])
-        if len(rows):
+        boxes = np.flatnonzero(
+            _box_sums(in_time[length], width) > limits.astype(np.float32)[:, None]
+        )
+        if len(boxes):
+            rows = lows[boxes // len(firsts), None] + np.arange(width)
+            columns = firsts[boxes % len(firsts), None] + np.arange(length)
+            marked[rows[:, :, None], columns[:, None]] = True
             # What is marked no longer lifts the larger boxes round it.
-            marked |= _covered(marked.shape, lows[rows], firsts[columns], width, length)
-            excess[marked] = 0
-            table = _summed_areas(excess)
+            rows = np.unique(rows)
+            unmarked = _sums_in_time(np.where(marked[rows], 0, excess[rows]), lengths)
+            for sums, changed in zip(in_time.values(), unmarked, strict=True):
+                sums[rows] = changed
     return marked & (dimensions > 0)[:, None]
 
 
@@ -51,23 +58,22 @@ def _starts(extent: int, size: int) -> NDArray[np.intp]:
     return np.append(np.arange(0, extent - size, max(size // 2, 1)), extent - size)
 
 
-def _summed_areas(values: Reals) -> Reals:
-    table = np.zeros((values.shape[0] + 1, values.shape[1] + 1))
-    np.cumsum(values.cumsum(axis=1), axis=0, out=table[1:, 1:])
-    return table
+def _box_sums(values: Singles, size: int) -> Singles:
+    """Of so many rows, from each of `_starts`."""
+    if size == 1:
+        return values
+    half, count = size // 2, len(_starts(len(values), size))
+    halves = values if half == 1 else values[: count * half].reshape(count, half, -1).sum(axis=1)
+    sums = np.empty((count, values.shape[1]), np.float32)
+    np.add(halves[: count - 1], halves[1:count], out=sums[:-1])
+    sums[-1] = values[-size:].sum(axis=0)
+    return sums
 
 
-def _covered(
-    shape: tuple[int, ...],
-    lows: NDArray[np.intp],
-    firsts: NDArray[np.intp],
-    width: int,
-    length: int,
-) -> NDArray[np.bool_]:
-    corners = np.zeros((shape[0] + 1, shape[1] + 1), np.int32)
-    for up, on, sign in ((0, 0, 1), (width, 0, -1), (0, length, -1), (width, length, 1)):
-        corners[lows + up, firsts + on] += sign
-    return corners.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0
+def _sums_in_time(excess: Singles, lengths: list[int]) -> list[Singles]:
+    """For each length, (bins, boxes)."""
+    by_frame = np.ascontiguousarray(excess.T)
+    return [excess if length == 1 else _box_sums(by_frame, length).T.copy() for length in lengths]
 
 
 def _gamma_excess(shape: Reals, deviations: float) -> Reals:

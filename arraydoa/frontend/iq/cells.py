@@ -8,9 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.frontend.iq.rows import outer_sums, pieces, whole_rows
+from arraydoa.ndarrays import Complexes, Indices, Reals
 
 Band = tuple[float, float]
+Marks = NDArray[np.bool_]
 Values = NDArray[np.complex64]
 
 FEWEST_SAMPLES = 128
@@ -47,9 +49,11 @@ class Grid:
         if not self.framed:
             return 1.0
         same, neighbouring = self._correlations
-        pairs = np.maximum(1 - np.arange(len(same)) / max(bins, 1), 0)
-        pairs[1:] *= 2
-        return float(pairs @ (same + 2 * max(1 - 1 / max(frames, 1), 0) * neighbouring))
+        overlap, total = 2 * max(1 - 1 / max(frames, 1), 0), 0.0
+        for apart in range(min(len(same), math.ceil(max(bins, 1)))):
+            pairs = 2 * (1 - apart / bins) if apart else 1
+            total += pairs * (same[apart] + overlap * neighbouring[apart])
+        return total
 
     def within(self, band: Band | None) -> NDArray[np.bool_]:
         """The bins of a band: at least the one nearest to it."""
@@ -59,12 +63,12 @@ class Grid:
         return beyond <= max(beyond.min(), 0)
 
     @cached_property
-    def _correlations(self) -> tuple[Reals, Reals]:
+    def _correlations(self) -> tuple[list[float], list[float]]:
         """Squared, against the distance in bins: within a frame, and with the next frame."""
         window, hop = self.window, self.bins // 2
         products = (window**2, window[hop:] * window[:hop])
         same, neighbouring = (abs(np.fft.fft(p, self.bins)[:hop][:8]) ** 2 for p in products)
-        return np.asarray(same, float), np.asarray(neighbouring, float)
+        return same.tolist(), neighbouring.tolist()
 
 
 def grid_for(samples: int, sensors: int, band: Band | None = None) -> Grid | None:
@@ -102,14 +106,22 @@ class Cells:
 
         # Single precision halves the time, and needs values near 1.
         unit_power = float(np.vdot(samples, samples).real) / samples.size or 1.0
-        scaled = np.multiply(samples, unit_power**-0.5).astype(np.complex64)
-        hop = grid.bins // 2 if grid.framed else grid.bins
-        frames = sliding_window_view(scaled, grid.bins, axis=0)[len(scaled) % hop // 2 :: hop]
-        # Turning the window puts the lowest offset in the first bin.
-        turn = np.exp(2j * np.pi * np.arange(grid.bins) * (grid.bins // 2) / grid.bins)
-        window = (grid.window * turn).astype(np.complex64)[:, None, None]
-        tapered = np.multiply(frames.transpose(2, 0, 1), window, order="C")
-        return cls(fft(tapered, axis=0, overwrite_x=True), grid, unit_power, start, len(samples))
+        (count, sensors), bins = samples.shape, grid.bins
+        hop = bins // 2 if grid.framed else bins
+        parts = np.ascontiguousarray(samples[count % hop // 2 :], complex).view(float)
+        values = np.empty((bins, (len(parts) - bins) // hop + 1, sensors), np.complex64)
+        cells, middle = whole_rows(values), bins // 2
+        window = grid.window.astype(np.float32).repeat(2 * sensors)
+        for frames in pieces(values.shape[1], bins * sensors):
+            stretch = parts[frames.start * hop : (frames.stop - 1) * hop + bins].ravel()
+            scaled = (stretch * unit_power**-0.5).astype(np.float32)
+            tapered = sliding_window_view(scaled, len(window))[:: 2 * sensors * hop] * window
+            signals = tapered.view(np.complex64).reshape(-1, bins, sensors)
+            by_bin = whole_rows(fft(signals, axis=1, overwrite_x=True)).T
+            # The lowest offset goes first.
+            cells[:middle, frames] = by_bin[bins - middle :]
+            cells[middle:, frames] = by_bin[: bins - middle]
+        return cls(values, grid, unit_power, start, count)
 
     @property
     def frames(self) -> int:
@@ -118,9 +130,25 @@ class Cells:
     def time_of(self, frame: float) -> float:
         return self.start + self.samples * frame / self.frames
 
-    def outer_sums(self, values: Values) -> Complexes:
-        """The sum of x x^H over the middle axis of (any, any, sensors), in the samples' units."""
-        parts = np.ascontiguousarray(values).view(np.float32)
-        real = (parts.transpose(0, 2, 1) @ parts).astype(float) * self.unit_power
-        even, odd = real[:, ::2], real[:, 1::2]
-        return even[..., ::2] + odd[..., 1::2] + 1j * (odd[..., ::2] - even[..., 1::2])
+    def sums_by_bin(
+        self, bins: slice | Indices, frames: slice = slice(None), marks: Marks | None = None
+    ) -> Complexes:
+        """Of x x^H in the samples' units: over a box, or the cells in it that `marks` names."""
+        values = self.values[bins, frames]
+        if marks is not None:
+            box, values = values, np.zeros(values.shape, np.complex64)
+            np.copyto(whole_rows(values), whole_rows(box), where=marks)
+        return outer_sums(values) * self.unit_power
+
+    def sums_by_frame(self, bins: Indices) -> Complexes:
+        """The same over these bins."""
+        sums = [
+            outer_sums(self.values[bins, frames].swapaxes(0, 1))
+            for frames in pieces(self.frames, len(bins) * self.values.shape[2])
+        ]
+        return np.concatenate(sums) * self.unit_power
+
+    def clear(self, marks: Marks) -> None:
+        """Set those cells to 0, so that they add to no sum."""
+        cells = whole_rows(self.values)
+        np.copyto(cells, np.zeros((), cells.dtype), where=marks)

@@ -54,27 +54,42 @@ def standing_out(
         redundancy: The cells for each independent snapshot, in so many neighbouring items.
     """
     whiten, _ = whitener(usual)
-    sensors, padding = len(usual), 2 ** math.ceil(math.log2(len(cells))) - len(cells)
+    sensors, count = len(usual), len(cells)
+    widths = [2**level for level in range(math.ceil(math.log2(count)))]
+    if not widths:
+        return []
     traces = np.trace(totals, axis1=1, axis2=2).real
     cells, floor = cells * (traces > 0), LOADING * traces[:, None, None] * np.eye(sensors)
-    sums = _of_unit_trace(whiten @ (totals + floor) @ whiten.conj().T) * cells[:, None, None]
-    sums, counts = np.pad(sums, [(0, padding), (0, 0), (0, 0)]), np.pad(cells, (0, padding))
-    chance = FALSE_ALARM / (2 * len(cells))
-    levels: list[tuple[int, Reals, Reals]] = []
-    width, below = 1, np.zeros(len(counts))
-    while len(counts) > 1:
-        # Narrow stretches are less redundant, which must not make a wide one worth splitting.
-        own = _evidence(sums, counts / redundancy(width), chance)
-        own *= redundancy(width) / redundancy(len(cells))
-        levels.append((width, own, below))
+    padded = 2 * widths[-1]
+    sums, counts = [np.zeros((padded, sensors, sensors), complex)], [np.zeros(padded)]
+    shapes = _of_unit_trace(whiten @ (totals + floor) @ whiten.conj().T)
+    sums[0][:count], counts[0][:count] = shapes * cells[:, None, None], cells
+    for _ in widths[1:]:
+        sums.append(sums[-1][::2] + sums[-1][1::2])
+        counts.append(counts[-1][::2] + counts[-1][1::2])
+    sizes = [padded // width for width in widths]
+    redundancies = np.repeat([redundancy(width) for width in widths], sizes)
+    snapshots = np.concatenate(counts) / redundancies
+    evidence = _evidence(np.concatenate(sums), snapshots, FALSE_ALARM / (2 * count))
+    if not evidence.any():
+        return []
+    # Narrow stretches are less redundant, which must not make a wide one worth splitting.
+    evidence *= redundancies / redundancy(count)
+    return _best_stretches(np.split(evidence, np.cumsum(sizes[:-1])), count)
+
+
+def _best_stretches(evidence: list[Reals], count: int) -> list[Stretch]:
+    """From the evidence of single items, of pairs, of fours, and so on."""
+    levels, below = [], np.zeros(len(evidence[0]))
+    for level, own in enumerate(evidence):
+        levels.append((2**level, own, below))
         best = np.maximum(own, below)
-        sums, counts, below = (row[::2] + row[1::2] for row in (sums, counts, best))
-        width *= 2
-    found, free = [], np.ones(len(cells) + padding, bool)
+        below = best[::2] + best[1::2]
+    found, free = [], np.ones(len(evidence[0]), bool)
     for width, own, below in reversed(levels):
         for index in np.flatnonzero((own > below) & free[::width]).tolist():
             start = index * width
-            found.append(Stretch(start, min(start + width, len(cells)), float(own[index])))
+            found.append(Stretch(start, min(start + width, count), float(own[index])))
             free[start : start + width] = False
     return found
 
@@ -83,14 +98,17 @@ def _evidence(sums: Complexes, snapshots: Reals, chance: float) -> Reals:
     """Summed over the eigenvalues that are too large to be the first of white noise."""
     sensors = sums.shape[1]
     evidence, enough = np.zeros(len(sums)), snapshots >= 2 * sensors
+    sizes = np.arange(1, sensors + 1)
+    # From the upper tail of the Tracy-Widom law.
+    edges = 2 * np.sqrt(sizes[1:]) + (-0.75 * math.log(chance)) ** (2 / 3) / sizes[1:] ** (1 / 6)
+    # The ratios add up to what a determinant gives, which spares most sums their eigenvalues.
+    together = -snapshots[enough] * np.linalg.slogdet(sensors * _of_unit_trace(sums[enough]))[1]
+    enough[enough] = together > edges.min() ** 2 / 2
     powers = np.linalg.eigvalsh(sums[enough])
     powers = np.maximum(powers, LOADING * powers[:, -1:])
-    sizes = np.arange(1, sensors + 1)
     means = np.cumsum(powers, axis=1) / sizes
     level = sizes * np.log(means)
     ratios = snapshots[enough, None] * (np.diff(level, axis=1) - np.log(powers[:, 1:]))
-    # From the upper tail of the Tracy-Widom law.
-    edges = 2 * np.sqrt(sizes[1:]) + (-0.75 * math.log(chance)) ** (2 / 3) / sizes[1:] ** (1 / 6)
     clear = powers[:, 1:] > _LEAST_CONTRAST * means[:, :-1]
     evidence[enough] = (np.maximum(ratios - edges**2 / 2, 0) * clear).sum(axis=1)
     return evidence

@@ -1,9 +1,13 @@
 """What a receiver adds of its own: a constant, and a mirror image of every signal."""
 
+from dataclasses import replace
+from functools import lru_cache
+
 import numpy as np
 
 from arraydoa.frontend.iq.cells import Cells
-from arraydoa.ndarrays import Complexes
+from arraydoa.frontend.iq.rows import pieces
+from arraydoa.ndarrays import Complexes, Reals
 
 _FALSE_ALARM = 1e-4
 _FEWEST_PARTS = 32
@@ -19,8 +23,13 @@ def fewest_samples_for_constant(sensors: int) -> int:
 
 def tapered_mean(samples: Complexes) -> Complexes:
     """Signals beside the carrier leak far less into it than into the plain mean."""
-    weights = np.hanning(len(samples) + 2)[1:-1]
-    return weights @ samples / weights.sum()
+    return _taper(len(samples)) @ samples
+
+
+@lru_cache(maxsize=2)
+def _taper(count: int) -> Complexes:
+    weights = np.hanning(count + 2)[1:-1]
+    return weights / weights.sum() + 0j
 
 
 def has_constant(samples: Complexes) -> bool:
@@ -29,7 +38,8 @@ def has_constant(samples: Complexes) -> bool:
 
     sensors = samples.shape[1]
     parts = fewest_samples_for_constant(sensors) // 2
-    means = samples[: len(samples) // parts * parts].reshape(parts, -1, sensors).mean(axis=1)
+    each = len(samples) // parts
+    means = np.full(each, 1 / each + 0j) @ samples[: each * parts].reshape(parts, each, sensors)
     if not means.any():
         return False
     means /= np.abs(means).max()
@@ -38,21 +48,34 @@ def has_constant(samples: Complexes) -> bool:
     return bool(betainc(parts - sensors, sensors, max(1 - share, 0)) < _FALSE_ALARM)
 
 
-def image_gains(cells: Cells) -> Complexes:
-    """For each sensor, the g in x = s + g conj(s); 0 where the cells do not show it."""
+def image_gains(cells: Cells, powers: Reals) -> Complexes:
+    """For each sensor, the g in x = s + g conj(s); 0 where the cells do not show it.
+
+    `powers` is (bins, sensors), summed over the frames.
+    """
     values, middle = cells.values, cells.grid.bins // 2
     upper, lower = values[middle + 1 :], values[middle - 1 : 0 : -1]
-    products = upper * lower
-    parts = values.view(np.float32)
-    by_part = np.einsum("kts,kts->ks", parts, parts)
-    by_bin = by_part[:, ::2] + by_part[:, 1::2]
-    powers = by_bin[middle + 1 :] + by_bin[middle - 1 : 0 : -1]
-    of_receiver = (abs(products.sum(axis=1)) < 1.5 * _STRONGEST_IMAGE * powers).all(axis=1)
+    powers = (powers[middle + 1 :] + powers[middle - 1 : 0 : -1]) / cells.unit_power
+    of_receiver, by_frame = np.zeros(len(powers), bool), np.zeros(values.shape[1:], complex)
+    every_frame = np.ones(cells.frames, np.float32)
+    for bins in pieces(len(powers), by_frame.size):
+        products = upper[bins] * lower[bins]
+        by_bin = (every_frame @ products.view(np.float32)).view(np.complex64)
+        of_receiver[bins] = (abs(by_bin) < 1.5 * _STRONGEST_IMAGE * powers[bins]).all(axis=1)
+        by_frame += products[of_receiver[bins]].sum(axis=0)
     if not of_receiver.any():
         return np.zeros(values.shape[2], complex)
-    by_frame = products[of_receiver].sum(axis=0).astype(complex)
     total = by_frame.sum(axis=0)
     gains = total / powers[of_receiver].sum(axis=0)
     # Overlapping frames count half.
     shown = abs(total) > _BEYOND_CHANCE * by_frame.std(axis=0) * np.sqrt(2 * cells.frames)
     return np.where(shown & (abs(gains) < _STRONGEST_IMAGE), gains, 0)
+
+
+def without_images(cells: Cells, gains: Complexes) -> Cells:
+    """The cells of x - g conj(x). Those of conj(x) are the conjugates at the opposite offsets."""
+    values = cells.values[-np.arange(cells.grid.bins)]
+    factors = np.tile(gains.astype(np.complex64), (cells.frames, 1))
+    for bins in pieces(len(values), factors.size):
+        np.subtract(cells.values[bins], factors * values[bins].conj(), out=values[bins])
+    return replace(cells, values=values)

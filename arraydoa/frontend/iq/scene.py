@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arraydoa.frontend.iq.bursts import burst_cells
-from arraydoa.frontend.iq.cells import Band, Cells, grid_for
+from arraydoa.frontend.iq.cells import Band, Cells, Marks, grid_for
 from arraydoa.frontend.iq.partition import standing_out, whitener
-from arraydoa.frontend.iq.receiver import image_gains
+from arraydoa.frontend.iq.receiver import image_gains, without_images
 from arraydoa.frontend.iq.regions import MOST_REGIONS, Region, pooled
+from arraydoa.frontend.iq.rows import energies_after, outer_sums, pieces
 from arraydoa.frontend.iq.spectra import Spectra
 from arraydoa.ndarrays import Complexes, Indices
 
-Marks = NDArray[np.bool_]
 _MOST_SLICES = 32
 _FEWEST_FRAMES_FOR_BURSTS = 16
 
@@ -61,17 +60,21 @@ def scene_of(
 ) -> Scene:
     """Divide (samples, sensors), which begin at `start` in their stream."""
     grid = grid_for(len(samples), samples.shape[1], band) if len(samples) else None
-    if not samples.any():
+    if not (samples[:1].any() or samples.any()):
         return Scene(samples=len(samples))
     if grid is None:
         return Scene((_plain(samples, start),), samples=len(samples))
     cells = Cells.of(samples, grid, start)
-    if grid.framed and (gains := image_gains(cells)).any():
-        samples = samples - gains * samples.conj()
-        cells = Cells.of(samples, grid, start)
-    whole = spectra_of(cells)
+    whole, gains = spectra_of(cells), np.zeros(1, complex)
+    if grid.framed and (gains := image_gains(cells, whole.totals.diagonal(0, 1, 2).real)).any():
+        cells = without_images(cells, gains)
+        whole = spectra_of(cells)
+
+    def undivided() -> Region:
+        return _plain(samples - gains * samples.conj() if gains.any() else samples, start, whole)
+
     if not divide:
-        return Scene((_plain(samples, start, whole),), samples=len(samples))
+        return Scene((undivided(),), samples=len(samples))
     inside = grid.within(band)
     usable = inside & whole.has_noise_of_its_own
     usable = usable if usable.any() else inside
@@ -81,7 +84,10 @@ def scene_of(
     if (bursts := _bursts(cells, whole, [left, *(bins for bins, _ in bands)])).any():
         signals += _burst_regions(cells, bursts)
         free = ~bursts
-        spectra = spectra_of(cells, marks=free)
+        cells.clear(bursts)
+        totals, touched = whole.totals.copy(), np.flatnonzero(bursts.any(axis=1))
+        totals[touched] = cells.sums_by_bin(touched)
+        spectra = replace(whole, totals=totals, counts=free.sum(axis=1, dtype=float))
         bands, left = spectra.bands(usable)
     for bins, evidence in bands:
         apart, rest = _split_in_time(cells, spectra, free, bins, evidence)
@@ -89,7 +95,7 @@ def scene_of(
     apart, background = _split_in_time(cells, spectra, free, left) if len(left) else ([], None)
     signals += apart
     if background and not signals and band is None:
-        background = _plain(samples, start, whole)
+        background = undivided()
     steady = None if apart else spectra.only(left)
     regions = [region for region in (*signals, background) if region and region.energy > 0]
     return Scene(tuple(pooled(regions)), steady, len(samples))
@@ -98,7 +104,10 @@ def scene_of(
 def _plain(samples: Complexes, start: int, spectra: Spectra | None = None) -> Region:
     """All the samples, without a window. Their spectra tell whether they are oversampled."""
     count = len(samples)
-    covariance, time = samples.T @ samples.conj() / count, (start, start + count)
+    covariance, time = (
+        outer_sums(np.ascontiguousarray(samples, complex)) / count,
+        (start, start + count),
+    )
     if spectra is None:
         return Region(covariance, 0 * covariance, np.ones(1), count, count, (-0.5, 0.5), time)
     snapshots = max(count * spectra.evenness(np.flatnonzero(spectra.counts)), 1.0)
@@ -109,11 +118,11 @@ def spectra_of(
     cells: Cells, bins: slice = slice(None), frames: slice = slice(None), marks: Marks | None = None
 ) -> Spectra:
     """Of a box, or of the cells in it that `marks`, of the box's shape, names."""
-    values = cells.values[bins, frames]
-    counts = np.full(len(values), values.shape[1]) if marks is None else marks.sum(axis=1)
+    totals = cells.sums_by_bin(bins, frames, marks)
     first, end, _ = frames.indices(cells.frames)
+    counts = np.full(len(totals), end - first) if marks is None else marks.sum(axis=1)
     return Spectra(
-        cells.outer_sums(values if marks is None else values * marks[..., None]),
+        totals,
         counts.astype(float),
         cells.grid,
         cells.samples / cells.frames / cells.grid.bins,
@@ -131,9 +140,8 @@ def _bursts(cells: Cells, spectra: Spectra, bands: list[Indices]) -> Marks:
     for bins in filter(len, bands):
         total = spectra.totals[bins].sum(axis=0)
         whiten, dimensions[bins] = whitener(total / (np.trace(total).real or 1))
-        values = cells.values[bins].reshape(-1, len(total))
-        parts = (values @ whiten.T.astype(np.complex64)).view(np.float32)
-        energies[bins] = np.einsum("cs,cs->c", parts, parts).reshape(len(bins), -1)
+        for piece in pieces(len(bins), cells.values[0].size):
+            energies[bins[piece]] = energies_after(whiten, cells.values[bins[piece]])
     return burst_cells(energies, dimensions, cells.grid)
 
 
@@ -157,22 +165,23 @@ def _burst_regions(cells: Cells, bursts: Marks) -> Iterator[Region]:
 def _split_in_time(
     cells: Cells, spectra: Spectra, free: Marks, bins: Indices, evidence: float = math.inf
 ) -> tuple[list[Region], Region | None]:
-    """The times at which a band differs from itself, and what is left of it."""
+    """The times at which a band differs from itself, and what is left of it.
+
+    Cells that are not `free` must be 0.
+    """
     whole = spectra.region(bins, evidence)
     slices = int(min(_MOST_SLICES, whole.snapshots / 4 / len(whole.covariance), cells.frames / 2))
     if slices < 2:
         return [], whole
-    box = slice(bins[0], bins[-1] + 1)
-    marks = free[box] & np.isin(np.arange(box.start, box.stop), bins)[:, None]
-    values = cells.values[box] if marks.all() else cells.values[box] * marks[..., None]
     edges = np.linspace(0, cells.frames, slices + 1).astype(int)
-    totals = np.add.reduceat(cells.outer_sums(values.transpose(1, 0, 2)), edges[:-1])
-    counts = np.add.reduceat(marks.sum(axis=0), edges[:-1]).astype(float)
+    totals = np.add.reduceat(cells.sums_by_frame(bins), edges[:-1])
+    counts = np.add.reduceat(free[bins].sum(axis=0), edges[:-1]).astype(float)
     redundancy = counts.sum() / whole.snapshots
     stretches = standing_out(totals, counts, whole.covariance, lambda _: redundancy)
     if not stretches:
         return [], whole
-    apart = []
+    apart, box = [], slice(bins[0], bins[-1] + 1)
+    marks = free[box] & np.isin(np.arange(box.start, box.stop), bins)[:, None]
     for start, end, own_evidence in stretches:
         frames = slice(edges[start], edges[end])
         apart.append(spectra_of(cells, box, frames, marks[:, frames]).region(None, own_evidence))

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from arraydoa.errors import warn
 from arraydoa.frontend.iq.receiver import fewest_samples_for_constant, has_constant, tapered_mean
+from arraydoa.frontend.iq.rows import with_each_row
 from arraydoa.ndarrays import Complexes
 
 IsSignal = Callable[[Complexes, Complexes], bool]
 """Judges a constant, given the samples of the latest block."""
+
+_less = partial(with_each_row, np.subtract)
 
 
 @dataclass
@@ -30,14 +34,14 @@ class Constant:
         long_enough = count >= fewest_samples_for_constant(sensors)
         if not (long_enough and has_constant(samples)):
             # The block may be too short, or too busy near the carrier, to show what others did.
-            return samples - self._mean if self.is_dc else samples
+            return _less(samples, self._mean) if self.is_dc else samples
         own = tapered_mean(samples)
         first, self.total = self.total is None, count * own + self.samples * self._mean
         self.samples += count
         self.is_signal = is_signal(self._mean, samples)
         if not first and is_signal(own, samples):
-            return samples if self.is_signal else samples - self._mean
-        return samples if first and self.is_signal else samples - own
+            return samples if self.is_signal else _less(samples, self._mean)
+        return samples if first and self.is_signal else _less(samples, own)
 
     def warn(self, *, sources_found: bool) -> None:
         if self.is_signal:

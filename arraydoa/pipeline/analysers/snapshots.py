@@ -13,6 +13,7 @@ from arraydoa.estimation.result import Estimate
 from arraydoa.estimation.snapshots.solving import warn_of_misfit
 from arraydoa.frontend.iq.cells import Band
 from arraydoa.frontend.iq.known_noise import KnownNoise
+from arraydoa.frontend.iq.rows import with_each_row
 from arraydoa.frontend.iq.scene import Scene, scene_of
 from arraydoa.ndarrays import Complexes
 from arraydoa.pipeline.analysers.base import estimator_settings
@@ -133,13 +134,15 @@ class SnapshotAnalyser:
 
     def _corrected(self, samples: NDArray[Any]) -> Complexes:
         samples = samples.conj() if self._array.conjugate else samples
-        return samples if self._response is None else samples / self._response
+        if self._response is None:
+            return samples
+        return with_each_row(np.multiply, samples, 1 / self._response)
 
     def _without_dc(self, samples: Complexes) -> Complexes:
         if self._dc == "keep":
             return samples
         if self._dc == "remove":
-            return samples - samples.mean(axis=0)
+            return with_each_row(np.subtract, samples, samples.mean(axis=0))
         return self._past.constant.without_dc(samples, self._is_a_signal)
 
     def _is_a_signal(self, mean: Complexes, samples: Complexes) -> bool:

@@ -1,0 +1,52 @@
+"""Arithmetic on very many rows of a few sensors each.
+
+NumPy is slow along so short a last axis. These go through BLAS on the real and imaginary parts,
+or take many rows as one, and work in pieces that stay in the cache.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arraydoa.ndarrays import Complexes
+
+_VALUES_IN_A_PIECE = 2**16
+_ROWS_AS_ONE = 128
+
+
+def pieces(count: int, values_each: int) -> list[slice]:
+    step = max(_VALUES_IN_A_PIECE // max(values_each, 1), 1)
+    return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+def whole_rows(values: NDArray[Any]) -> NDArray[np.void]:
+    """A view with each row as one item, which NumPy moves in one go."""
+    return values.view(f"V{values.shape[-1] * values.itemsize}")[..., 0]
+
+
+def outer_sums(values: NDArray[Any]) -> Complexes:
+    """The sum of x x^H over the rows x of each matrix, in the precision of its values."""
+    parts = values.view(values.real.dtype)
+    real = (parts.mT @ parts).astype(float)
+    even, odd = real[..., ::2, :], real[..., 1::2, :]
+    return even[..., ::2] + odd[..., 1::2] + 1j * (odd[..., ::2] - even[..., 1::2])
+
+
+def energies_after(matrix: Complexes, values: NDArray[np.complex64]) -> NDArray[np.float32]:
+    """The squared norm of the matrix times each row of (any, any, sensors)."""
+    turned = matrix.T[:, None] * np.array([[1], [1j]])
+    real = turned.astype(np.complex64, order="C").view(np.float32).reshape(2 * len(matrix), -1)
+    parts = values.view(np.float32).reshape(-1, len(real)) @ real
+    parts *= parts
+    return (parts @ np.ones(len(real), np.float32)).reshape(values.shape[:2])
+
+
+def with_each_row(operation: np.ufunc, samples: Complexes, row: Complexes) -> Complexes:
+    """`operation(samples, row)`."""
+    even = len(samples) // _ROWS_AS_ONE * _ROWS_AS_ONE
+    result, long_row = np.empty(samples.shape, complex), np.tile(row, _ROWS_AS_ONE)
+    shape = (-1, len(long_row))
+    operation(samples[:even].reshape(shape), long_row, out=result[:even].reshape(shape))
+    operation(samples[even:], row, out=result[even:])
+    return result
