@@ -27,9 +27,9 @@ class Stretch(NamedTuple):
 def whitener(covariance: Complexes) -> tuple[Complexes, float]:
     """W such that W x is white, and in how many dimensions it then has power."""
     powers, vectors = np.linalg.eigh(covariance)
-    loaded = powers.clip(0) + (LOADING * powers[-1] or 1)
-    kept = powers.clip(0) / loaded
-    dimensions = kept.sum() ** 2 / max(kept @ kept, np.finfo(float).tiny)
+    loaded = np.maximum(powers, 0) + (LOADING * powers[-1] or 1)
+    kept = np.maximum(powers, 0) / loaded
+    dimensions = kept.sum() ** 2 / (kept.dot(kept) or 1)
     return vectors.conj().T / np.sqrt(loaded)[:, None], float(dimensions)
 
 
@@ -58,7 +58,7 @@ def standing_out(
     widths = [2**level for level in range(math.ceil(math.log2(count)))]
     if not widths:
         return []
-    traces = np.trace(totals, axis1=1, axis2=2).real
+    traces = _traces(totals)
     cells, floor = cells * (traces > 0), LOADING * traces[:, None, None] * np.eye(sensors)
     padded = 2 * widths[-1]
     sums, counts = [np.zeros((padded, sensors, sensors), complex)], [np.zeros(padded)]
@@ -104,6 +104,8 @@ def _evidence(sums: Complexes, snapshots: Reals, chance: float) -> Reals:
     # The ratios add up to what a determinant gives, which spares most sums their eigenvalues.
     together = -snapshots[enough] * np.linalg.slogdet(sensors * _of_unit_trace(sums[enough]))[1]
     enough[enough] = together > edges.min() ** 2 / 2
+    if not enough.any():
+        return evidence
     powers = np.linalg.eigvalsh(sums[enough])
     powers = np.maximum(powers, LOADING * powers[:, -1:])
     means = np.cumsum(powers, axis=1) / sizes
@@ -115,5 +117,9 @@ def _evidence(sums: Complexes, snapshots: Reals, chance: float) -> Reals:
 
 
 def _of_unit_trace(matrices: Complexes) -> Complexes:
-    traces = np.trace(matrices, axis1=1, axis2=2).real
-    return matrices / np.where(traces > 0, traces, 1)[:, None, None]
+    traces = _traces(matrices)
+    return matrices * (1 / np.where(traces > 0, traces, 1))[:, None, None]
+
+
+def _traces(matrices: Complexes) -> Reals:
+    return np.einsum("kii->k", matrices.real)

@@ -1,6 +1,5 @@
 """What a receiver adds of its own: a constant, and a mirror image of every signal."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -72,10 +71,13 @@ def image_gains(cells: Cells, powers: Reals) -> Complexes:
     return np.where(shown & (abs(gains) < _STRONGEST_IMAGE), gains, 0)
 
 
-def without_images(cells: Cells, gains: Complexes) -> Cells:
-    """The cells of x - g conj(x). Those of conj(x) are the conjugates at the opposite offsets."""
-    values = cells.values[-np.arange(cells.grid.bins)]
+def remove_images(cells: Cells, gains: Complexes) -> None:
+    """Leave the cells of x - g conj(x). Those of conj(x) are the conjugates at opposite offsets."""
+    values, middle = cells.values, cells.grid.bins // 2
+    upper, lower = values[middle + 1 :], values[middle - 1 : 0 : -1]
     factors = np.tile(gains.astype(np.complex64), (cells.frames, 1))
-    for bins in pieces(len(values), factors.size):
-        np.subtract(cells.values[bins], factors * values[bins].conj(), out=values[bins])
-    return replace(cells, values=values)
+    values[::middle] -= factors * values[::middle].conj()
+    for bins in pieces(len(upper), 2 * factors.size):
+        images = factors * lower[bins].conj()
+        lower[bins] -= factors * upper[bins].conj()
+        upper[bins] -= images

@@ -60,8 +60,8 @@ class Region:
         size = self.size + other.size
         own, theirs = self.size / size, other.size / size
         # Unequal noise lowers the worth of a sum below the sum of the worths.
-        noises = np.array([own * self.subspace.noise, theirs * other.subspace.noise])
-        shares = noises / noises.sum() if noises.any() else np.array([own, theirs])
+        noises = own * self.subspace.noise, theirs * other.subspace.noise
+        share = noises[0] / sum(noises) if any(noises) else own
         drift = _drift(own * self.subspace.signal + theirs * other.subspace.signal, self.rank)
         bins = max(len(self.filled), len(other.filled))
         return Region(
@@ -69,7 +69,7 @@ class Region:
             own * self.moment + theirs * other.moment,
             own * _resampled(self.filled, bins) + theirs * _resampled(other.filled, bins),
             size,
-            float(1 / (shares**2 / [self.snapshots, other.snapshots]).sum()),
+            1 / (share**2 / self.snapshots + (1 - share) ** 2 / other.snapshots),
             (min(self.band[0], other.band[0]), max(self.band[1], other.band[1])),
             (min(self.time[0], other.time[0]), max(self.time[1], other.time[1])),
             self.evidence + other.evidence,
@@ -82,22 +82,24 @@ class Region:
 
     @cached_property
     def energy(self) -> float:
-        return float(self.covariance.diagonal().real.mean()) * self.size
+        return float(self.covariance.trace().real) / len(self.covariance) * self.size
 
     @cached_property
     def subspace(self) -> Subspace:
-        powers, vectors = np.linalg.eigh(self.covariance)
-        sensors, powers = len(powers), powers.clip(0)
+        values, vectors = np.linalg.eigh(self.covariance)
+        sensors, powers = len(values), [max(power, 0.0) for power in values.tolist()]
         filled = powers[-min(math.ceil(self.snapshots), sensors) :]
-        noise = float(filled[: max(len(filled) // 2, 1)].mean())
+        quiet = filled[: max(len(filled) // 2, 1)]
+        noise = sum(quiet) / len(quiet)
         root = min(math.sqrt(sensors / self.snapshots), 0.5)
         # The lower half of white noise's eigenvalues lies below their mean.
         edge = noise / (1 - root) * (1 + root) ** 2 * (1 + root / 2)
         least = max(edge, _LEAST_CONTRAST * noise, _DYNAMIC_RANGE * powers[-1])
-        signal = powers[powers > least]
-        turned = (sensors - len(signal)) * (signal * noise / (signal - noise) ** 2).sum()
-        basis = vectors[:, sensors - len(signal) :]
-        above = (basis * (signal - noise)) @ basis.conj().T
+        signal = [power - noise for power in powers if power > least]
+        rest = sensors - len(signal)
+        turned = rest * sum((power + noise) / power * noise / power for power in signal)
+        basis = vectors[:, rest:]
+        above = (basis * signal).dot(basis.conj().T)
         return Subspace(basis, above, noise, turned / self.snapshots)
 
     @property
@@ -113,11 +115,14 @@ class Region:
         if not self.touches(other) or self.rank != other.rank:
             return math.inf
         own, theirs = self.subspace.basis, other.subspace.basis
-        return float(self.rank - np.linalg.norm(own.conj().T @ theirs) ** 2)
+        cosines = own.conj().T.dot(theirs)
+        return self.rank - float(np.vdot(cosines, cosines).real)
 
     def has_the_signals_of(self, other: "Region") -> bool:
         # The background stays apart, or it would drown a narrow signal of which it holds a trace.
         if math.isinf(self.evidence) != math.isinf(other.evidence):
+            return False
+        if not self.touches(other):
             return False
         return self.distance(other) <= _DRIFT + 4 * (self.subspace.scatter + other.subspace.scatter)
 

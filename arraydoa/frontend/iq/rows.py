@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from arraydoa.ndarrays import Complexes
 
-_VALUES_IN_A_PIECE = 2**16
+_VALUES_IN_A_PIECE = 2**17
 _ROWS_AS_ONE = 128
 
 
@@ -29,17 +29,18 @@ def outer_sums(values: NDArray[Any]) -> Complexes:
     """The sum of x x^H over the rows x of each matrix, in the precision of its values."""
     parts = values.view(values.real.dtype)
     real = (parts.mT @ parts).astype(float)
-    even, odd = real[..., ::2, :], real[..., 1::2, :]
-    return even[..., ::2] + odd[..., 1::2] + 1j * (odd[..., ::2] - even[..., 1::2])
+    # Read as complex numbers, its rows are the sums of x times a real or an imaginary part.
+    halves = real.view(complex).conj()
+    return halves[..., ::2, :] + 1j * halves[..., 1::2, :]
 
 
 def energies_after(matrix: Complexes, values: NDArray[np.complex64]) -> NDArray[np.float32]:
     """The squared norm of the matrix times each row of (any, any, sensors)."""
     turned = matrix.T[:, None] * np.array([[1], [1j]])
     real = turned.astype(np.complex64, order="C").view(np.float32).reshape(2 * len(matrix), -1)
-    parts = values.view(np.float32).reshape(-1, len(real)) @ real
+    parts = values.view(np.float32) @ real
     parts *= parts
-    return (parts @ np.ones(len(real), np.float32)).reshape(values.shape[:2])
+    return (parts.reshape(-1, len(real)) @ np.ones(len(real), np.float32)).reshape(len(values), -1)
 
 
 def with_each_row(operation: np.ufunc, samples: Complexes, row: Complexes) -> Complexes:

@@ -9,7 +9,7 @@ import numpy as np
 from arraydoa.frontend.iq.bursts import burst_cells
 from arraydoa.frontend.iq.cells import Band, Cells, Marks, grid_for
 from arraydoa.frontend.iq.partition import standing_out, whitener
-from arraydoa.frontend.iq.receiver import image_gains, without_images
+from arraydoa.frontend.iq.receiver import image_gains, remove_images
 from arraydoa.frontend.iq.regions import MOST_REGIONS, Region, pooled
 from arraydoa.frontend.iq.rows import energies_after, outer_sums, pieces
 from arraydoa.frontend.iq.spectra import Spectra
@@ -67,7 +67,7 @@ def scene_of(
     cells = Cells.of(samples, grid, start)
     whole, gains = spectra_of(cells), np.zeros(1, complex)
     if grid.framed and (gains := image_gains(cells, whole.totals.diagonal(0, 1, 2).real)).any():
-        cells = without_images(cells, gains)
+        remove_images(cells, gains)
         whole = spectra_of(cells)
 
     def undivided() -> Region:
@@ -181,7 +181,8 @@ def _split_in_time(
     if not stretches:
         return [], whole
     apart, box = [], slice(bins[0], bins[-1] + 1)
-    marks = free[box] & np.isin(np.arange(box.start, box.stop), bins)[:, None]
+    marks = np.zeros_like(free[box])
+    marks[bins - bins[0]] = free[bins]
     for start, end, own_evidence in stretches:
         frames = slice(edges[start], edges[end])
         apart.append(spectra_of(cells, box, frames, marks[:, frames]).region(None, own_evidence))

@@ -81,16 +81,17 @@ class Spectra:
         bins = np.flatnonzero(self.counts) if bins is None else bins[self.counts[bins] > 0]
         totals, counts = self.totals[bins], self.counts[bins]
         offsets, cells = self.grid.offsets[self.first_bin + bins], float(counts.sum())
-        covariance, half_bin = totals.sum(axis=0) / cells, 0.5 / self.grid.bins
-        covariance += LOADING * covariance.trace().real * np.eye(len(covariance))
+        total, half_bin = totals.sum(axis=0), 0.5 / self.grid.bins
+        covariance = total / cells
+        covariance.flat[:: len(total) + 1] += LOADING * covariance.trace().real
         # Few cells of noise are worth more, but those that hold a signal are not.
         snapshots = cells / 2 if self.grid.framed else cells
         return Region(
             covariance,
-            np.tensordot(offsets, totals, 1) / cells,
+            (offsets / cells).dot(totals.reshape(len(bins), -1)).reshape(total.shape),
             np.bincount(self.first_bin + bins, counts, self.grid.bins) / cells,
             cells * self.cell_size,
-            max(snapshots * self.evenness(bins), 1.0),
+            max(snapshots * _evenness(totals, total, counts), 1.0),
             (float(offsets[0]) - half_bin, float(offsets[-1]) + half_bin),
             self.time,
             evidence,
@@ -98,15 +99,23 @@ class Spectra:
 
     def evenness(self, bins: Indices) -> float:
         """The share of these bins that their noise fills. Oversampled noise fills few."""
-        totals, counts = self.totals[bins], self.counts[bins]
-        _, vectors = np.linalg.eigh(totals.sum(axis=0))
-        quiet = vectors[:, : len(vectors) // 2]
-        # Data without noise are judged by their signal.
-        projector = quiet @ quiet.conj().T + LOADING * np.eye(len(vectors))
-        noise = np.einsum("kij,ji->k", totals, projector).real
-        if not noise.sum() > 0:
-            return 1.0
-        noise /= noise.sum()
-        spread = counts.sum() * (noise**2 / counts).sum() - 1
-        by_chance = len(bins) / counts.sum() / quiet.shape[1]
-        return float(1 / (1 + spread - by_chance)) if spread > 3 * by_chance else 1.0
+        totals = self.totals[bins]
+        return _evenness(totals, totals.sum(axis=0), self.counts[bins])
+
+
+def _evenness(totals: Complexes, total: Complexes, counts: Reals) -> float:
+    bins, sensors = len(counts), len(total)
+    if bins == 1:
+        return 1.0
+    quiet = np.linalg.eigh(total)[1][:, : sensors // 2]
+    projector = quiet.conj().dot(quiet.T).ravel()
+    # Data without noise are judged by their signal.
+    projector[:: sensors + 1] += LOADING
+    noise = totals.reshape(bins, -1).dot(projector).real
+    power, cells = float(noise.sum()), float(counts.sum())
+    if not power > 0:
+        return 1.0
+    shares = noise / power
+    spread = cells * float(shares.dot(shares / counts)) - 1
+    by_chance = bins / cells / (sensors // 2)
+    return 1 / (1 + spread - by_chance) if spread > 3 * by_chance else 1.0
