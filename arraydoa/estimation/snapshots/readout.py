@@ -9,6 +9,7 @@ from arraydoa.estimation.snapshots.near import distance
 from arraydoa.estimation.snapshots.placing import Placed
 from arraydoa.estimation.snapshots.search.growth import unresolved_pair
 from arraydoa.estimation.snapshots.search.space import SearchSpace
+from arraydoa.geometry.directions import Matrix, Vector
 from arraydoa.ndarrays import Complexes, Reals
 from arraydoa.records import Source, Spectrum
 from arraydoa.sparse.joint import JointSolution
@@ -23,14 +24,12 @@ def make_sources(
 ) -> list[Source]:
     """Those in the field of view, strongest first. `level_db` is the power of all the modes."""
     space, fit, sources = placed.fitter.space, placed.fit, []
-    directions, covariances = space.in_user_frame(fit.waves, fit.covariances, placed.noise)
+    waves, covariances = fit.waves.tolist(), (fit.covariances * placed.noise).tolist()
     powers = _powers(placed, modes)
     for i in sorted(range(fit.size), key=powers.__getitem__, reverse=True):
         power_db = 10 * math.log10(powers[i] / space.sensors) + level_db
         distance_m = _distance_m(placed, i) if placed.fitter.most_curvature else _FAR
-        source = seen_source(
-            space, directions[i], covariances[i], power_db, rivalled[i], distance_m
-        )
+        source = seen_source(space, waves[i], covariances[i], power_db, rivalled[i], distance_m)
         if source:
             sources.append(source)
     return sources
@@ -38,28 +37,33 @@ def make_sources(
 
 def seen_source(
     space: SearchSpace,
-    direction: Reals,
-    covariance: Reals,
+    wave: Vector,
+    covariance: Matrix,
     power_db: float,
     rivalled: bool = False,
     distance_m: Distance = _FAR,
 ) -> Source | None:
     """None outside the field of view."""
-    aliases = space.seen(direction, covariance)
-    if not aliases:
-        return None
-    angles = space.geometry.angles(aliases[0], covariance)
+    geometry, to_user, speed_m_s = space.geometry, space.to_user, None
+    if not space.sees_once(wave):
+        aliases = space.seen(np.dot(wave, to_user), to_user.T.dot(covariance).dot(to_user))
+        if not aliases:
+            return None
+        wave, rivalled = to_user.dot(aliases[0]).tolist(), rivalled or len(aliases) > 1
+    if geometry.dimensions == 2:
+        speed_m_s = space.array.apparent_speed_m_s(np.dot(wave, to_user))
+    angles = geometry.angles_along_axes(wave, covariance)
     return Source(
         angles.azimuth_deg,
         angles.std_deg,
         power_db,
         angles.broadside_deg,
-        ambiguous=rivalled or len(aliases) > 1,
+        ambiguous=rivalled,
         elevation_deg=angles.elevation_deg,
         elevation_std_deg=angles.elevation_std_deg,
         distance_m=distance_m[0],
         distance_std_m=distance_m[1],
-        apparent_speed_m_s=space.array.apparent_speed_m_s(aliases[0]),
+        apparent_speed_m_s=speed_m_s,
     )
 
 

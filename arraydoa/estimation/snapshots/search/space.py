@@ -16,7 +16,7 @@ from arraydoa.geometry.dictionary import (
     sphere_atoms,
     steepest_slope,
 )
-from arraydoa.geometry.directions import Z_95, Line
+from arraydoa.geometry.directions import Z_95, Line, Vector
 from arraydoa.ndarrays import Complexes, Reals
 
 # From a beam's peak to its first null, as the RMS change of phase across the sensors.
@@ -71,7 +71,6 @@ class SearchSpace(ABC):
         slopes = np.sqrt(np.linalg.eigvalsh(self.spread)[-self.unknowns :] / math.pi)
         self.log_looks = math.log(max(extent * slopes.prod(), 1))
         self.lags = filled_lags(array)
-        self._covariance_to_user = np.kron(self.to_user, self.to_user)
 
     @abstractmethod
     def _cells(self, grid_points: int | None) -> tuple[Reals, float, float]:
@@ -81,14 +80,13 @@ class SearchSpace(ABC):
     def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
         """A direction's exact aliases in view, or within their error of it; the likeliest first."""
 
+    @abstractmethod
+    def sees_once(self, wave: Vector) -> bool:
+        """A quick test that `seen` would give its own direction alone, whatever its error."""
+
     @property
     @abstractmethod
     def has_high_sidelobes(self) -> bool: ...
-
-    def in_user_frame(self, waves: Reals, covariances: Reals, noise: float) -> tuple[Reals, Reals]:
-        """The directions of (n, 4) waves, and their (n, 3, 3) covariances in so much noise."""
-        turned = covariances.reshape(-1, 16).dot(self._covariance_to_user) * noise
-        return waves.dot(self.to_user), turned.reshape(-1, 3, 3)
 
     def sees(self, wave: Reals) -> bool:
         return bool(self.seen(wave @ self.to_user, np.zeros((3, 3))))
@@ -150,11 +148,10 @@ class LineSpace(SearchSpace):
         return self.geometry.complete(np.outer(theta, self.geometry.axes[0])), cell, span
 
     def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
-        axis, (clear_from, clear_to) = self._axis, self.without_aliases
+        axis, (low, high) = self.geometry.axes[0], self.geometry.theta_limits
         theta = float(direction.dot(axis))
-        if clear_from < theta < clear_to:
+        if self.sees_once([theta]):
             return [direction]
-        low, high = self.geometry.theta_limits
         middle, widest = (low + high) / 2, BEAMWIDTH_RAD / self.kappa / 2
         nearest = middle + math.remainder(theta - middle, self.period)
         margin = min(Z_95 * math.sqrt(abs(axis.dot(covariance).dot(axis))), widest) + 1e-9
@@ -165,9 +162,9 @@ class LineSpace(SearchSpace):
             if low - margin <= alias <= high + margin
         ]
 
-    @cached_property
-    def _axis(self) -> Reals:
-        return self.geometry.axes[0]
+    def sees_once(self, wave: Vector) -> bool:
+        low, high = self.without_aliases
+        return low < wave[0] < high
 
     @cached_property
     def without_aliases(self) -> tuple[float, float]:
@@ -199,6 +196,9 @@ class SphereSpace(SearchSpace):
         cell = even_grid((0, 2 * math.pi), grid_points)[1]
         check_dictionary_size(round(extent / cell**2), self.sensors)
         return self.geometry.grid(cell), cell, extent
+
+    def sees_once(self, wave: Vector) -> bool:
+        return self.geometry.sees_all
 
     def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
         if self.geometry.sees_all:

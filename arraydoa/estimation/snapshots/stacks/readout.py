@@ -8,7 +8,7 @@ from arraydoa.geometry.directions import Z_95
 from arraydoa.ndarrays import Reals
 from arraydoa.records import Source
 
-# Of a direction cosine. Beyond these, `Line.angles` limits the error that it states.
+# Of a direction cosine. Beyond these, a `Line` limits the error that it states.
 _USUAL_VARIANCES = (1e-20, 1.0)
 
 
@@ -23,9 +23,8 @@ def stacked_sources(
     sources: list[Source | None] = [None] * len(waves)
     if isinstance(space, LineSpace) and space.geometry.axes[0, 2] == 0:
         sources = _on_a_level_line(space, waves[:, 0], covariances[:, 0, 0], levels_db)
-    directions, covariances = space.in_user_frame(waves, covariances, 1.0)
     sources = [
-        source or seen_source(space, directions[i], covariances[i], levels_db[i])
+        source or seen_source(space, waves[i].tolist(), covariances[i].tolist(), levels_db[i])
         for i, source in enumerate(sources)
     ]
     return [tuple(filter(None, sources[i : i + size])) for i in range(0, len(sources), size)]
