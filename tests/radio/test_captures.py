@@ -10,6 +10,7 @@ import arraydoa
 from arraydoa import ULA, ArraydoaError, ArraydoaWarning
 from arraydoa.config.setup import NoiseTake
 from arraydoa.frontend.iq.cells import Cells, grid_for
+from arraydoa.frontend.iq.receiver import remove_images
 from arraydoa.frontend.iq.scene import scene_of
 from arraydoa.geometry.layouts import CircularArray
 
@@ -48,9 +49,23 @@ def azimuths(*arguments, **options):
 def test_cells_keep_the_power_and_find_the_offset(rng):
     tone = 3 * np.exp(2j * np.pi * 0.125 * np.arange(5000))[:, None] * np.ones(2)
     cells = Cells.of(tone, grid_for(5000, 2))
-    by_bin = cells.outer_sums(cells.values)[:, 0, 0].real / cells.values[..., 0].size
+    by_bin = cells.sums_by_bin(slice(None))[:, 0, 0].real / cells.values[..., 0].size
     assert by_bin.sum() == pytest.approx(9, rel=1e-4)
     assert cells.grid.offsets[by_bin.argmax()] == 0.125
+
+
+def test_cells_sum_alike_both_ways_and_lose_images_as_their_samples_do(rng):
+    samples, gains = complex_noise(rng, 20001, 5), 0.05 * complex_noise(rng, 5)
+    grid = grid_for(*samples.shape)
+    cells, expected = Cells.of(samples, grid), Cells.of(samples - gains * samples.conj(), grid)
+    remove_images(cells, gains)
+    scale = (cells.unit_power / expected.unit_power) ** 0.5
+    np.testing.assert_allclose(scale * cells.values, expected.values, atol=1e-5)
+    bins = np.flatnonzero(rng.random(grid.bins) < 0.8)
+    rows = expected.values[bins].reshape(-1, 5).astype(complex)
+    for sums in (cells.sums_by_bin(bins), cells.sums_by_frame(bins)):
+        total = sums.sum(axis=0) / expected.unit_power
+        np.testing.assert_allclose(total, rows.T @ rows.conj(), atol=0.05)
 
 
 def test_white_snapshots_give_the_plain_estimate(rng):
