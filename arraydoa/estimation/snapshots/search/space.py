@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from arraydoa.estimation.display import display_azimuths, display_directions
+from arraydoa.estimation.snapshots.coarray.lags import filled_lags
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.geometry.dictionary import (
     check_dictionary_size,
@@ -15,7 +16,7 @@ from arraydoa.geometry.dictionary import (
     sphere_atoms,
     steepest_slope,
 )
-from arraydoa.geometry.directions import Z_95, Line
+from arraydoa.geometry.directions import Z_95, Line, Vector
 from arraydoa.ndarrays import Complexes, Reals
 
 # From a beam's peak to its first null, as the RMS change of phase across the sensors.
@@ -44,6 +45,7 @@ class SearchSpace(ABC):
         period: The shift in theta that changes no steering vector; infinite if there is none.
         whitener: What the data and the steering vectors are multiplied by; empty if nothing.
         log_looks: The density of maxima in Rice's formula, over all directions.
+        lags: Those of the difference coarray, if it is longer than the array.
     """
 
     period = math.inf
@@ -68,6 +70,7 @@ class SearchSpace(ABC):
         self.sides = np.vstack([np.zeros(4), steps, -steps])[:, None]
         slopes = np.sqrt(np.linalg.eigvalsh(self.spread)[-self.unknowns :] / math.pi)
         self.log_looks = math.log(max(extent * slopes.prod(), 1))
+        self.lags = filled_lags(array)
 
     @abstractmethod
     def _cells(self, grid_points: int | None) -> tuple[Reals, float, float]:
@@ -76,6 +79,10 @@ class SearchSpace(ABC):
     @abstractmethod
     def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
         """A direction's exact aliases in view, or within their error of it; the likeliest first."""
+
+    @abstractmethod
+    def sees_once(self, wave: Vector) -> bool:
+        """A quick test that `seen` would give its own direction alone, whatever its error."""
 
     @property
     @abstractmethod
@@ -142,18 +149,29 @@ class LineSpace(SearchSpace):
 
     def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
         axis, (low, high) = self.geometry.axes[0], self.geometry.theta_limits
-        theta, middle = float(direction @ axis), (low + high) / 2
-        nearest = middle + math.remainder(theta - middle, self.period)
-        widest = BEAMWIDTH_RAD / self.kappa / 2
-        if low < theta < high and abs(theta - middle) + (high - low) / 2 + widest < self.period:
+        theta = float(direction.dot(axis))
+        if self.sees_once([theta]):
             return [direction]
-        margin = min(Z_95 * math.sqrt(abs(axis @ covariance @ axis)), widest) + 1e-9
+        middle, widest = (low + high) / 2, BEAMWIDTH_RAD / self.kappa / 2
+        nearest = middle + math.remainder(theta - middle, self.period)
+        margin = min(Z_95 * math.sqrt(abs(axis.dot(covariance).dot(axis))), widest) + 1e-9
         aliases = (nearest, nearest - self.period, nearest + self.period)
         return [
             min(max(alias, low), high) * axis
             for alias in aliases
             if low - margin <= alias <= high + margin
         ]
+
+    def sees_once(self, wave: Vector) -> bool:
+        low, high = self.without_aliases
+        return low < wave[0] < high
+
+    @cached_property
+    def without_aliases(self) -> tuple[float, float]:
+        """The part of the view whose aliases lie more than half a beamwidth outside it."""
+        low, high = self.geometry.theta_limits
+        reach = self.period - BEAMWIDTH_RAD / self.kappa / 2
+        return max(low, high - reach), min(high, low + reach)
 
     @cached_property
     def has_high_sidelobes(self) -> bool:
@@ -178,6 +196,9 @@ class SphereSpace(SearchSpace):
         cell = even_grid((0, 2 * math.pi), grid_points)[1]
         check_dictionary_size(round(extent / cell**2), self.sensors)
         return self.geometry.grid(cell), cell, extent
+
+    def sees_once(self, wave: Vector) -> bool:
+        return self.geometry.sees_all
 
     def seen(self, direction: Reals, covariance: Reals) -> list[Reals]:
         if self.geometry.sees_all:
