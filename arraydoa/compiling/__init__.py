@@ -1,20 +1,14 @@
-"""How kernels are compiled, and where the machine code is kept."""
+"""How kernels are compiled."""
 
 import gc
-import hashlib
-import os
-import re
 import sys
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import platformdirs
 from numba.core import event
 
+from arraydoa.compiling.folders import cache_folder
 from arraydoa.compiling.passes import compiler_class
 from arraydoa.compiling.storage import adapt_cache
 
@@ -33,7 +27,7 @@ _OPTIONS = {
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     dispatcher: Any = numba.njit(function, **_OPTIONS)  # type: ignore[call-overload]
-    folder = _cache_folder(function.__module__)
+    folder = cache_folder(function.__module__)
     if folder is not None and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         config: Any = numba.config
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
@@ -62,37 +56,6 @@ def _inner(function: Function, **options: bool) -> Function:
     return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS, **options)  # type: ignore[call-overload]
 
 
-@cache
-def _source_digest(module: str) -> str:
-    """Of a module of kernels, and of those that it imports."""
-    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_bytes() if path.exists() else b""
-    imported = re.findall(r"^from (arraydoa\S+)", source.decode(), re.MULTILINE)
-    return hashlib.sha256(source + "".join(map(_source_digest, imported)).encode()).hexdigest()
-
-
-@cache
-def _cache_folder(module: str) -> Path | None:
-    """A writable folder outside the installation, named after all the source behind a module.
-
-    Numba would miss a change to a subroutine in another file, and load stale code.
-    """
-    name = f"kernels-{_source_digest(module)[:12]}{_source_digest(f'{__name__}.passes')[:4]}"
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("arraydoa")):
-        if root and _is_writable(Path(root, name)):
-            return Path(root, name)
-    return None
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
-
-
 class _Announcer(event.Listener):
     """Numba raises this event only when the cache has no answer."""
 
@@ -104,9 +67,9 @@ class _Announcer(event.Listener):
             return
         self.announced = True
         afterwards = "Later runs start at once."
-        if _cache_folder(module) is None:
+        if cache_folder(module) is None:
             afterwards = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
-        print(f"Compiling the solver, for 20 to 30 s. {afterwards}", file=sys.stderr, flush=True)
+        print(f"Compiling the solver, for 10 to 20 s. {afterwards}", file=sys.stderr, flush=True)
 
     def on_end(self, compiling: event.Event) -> None:
         pass

@@ -1,4 +1,4 @@
-"""Less work for LLVM than Numba asks of it. The kernels run no slower for that.
+"""A shorter way through Numba's compiler. The kernels run no slower for it.
 
 Numba optimises every subroutine and makes machine code of it, and then does both again in each
 caller. It also unrolls loops, which are short here. It has no options for either, so this overrides
@@ -67,15 +67,7 @@ class _LeanCompiler(compiler.Compiler):
         kind = _SubroutineLibrary if state.flags.no_cpython_wrapper else _KernelLibrary
         state.library = kind(state.targetctx.codegen(), function.__qualname__)
         state.library.enable_object_caching()
-        if kind is _SubroutineLibrary:
-            return super().compile_extra(function)
-        # What Numba compiles on the way, such as np.empty, is a subroutine too.
-        codegen = state.targetctx.codegen()
-        usual, codegen._library_class = codegen._library_class, _SubroutineLibrary
-        try:
-            return super().compile_extra(function)
-        finally:
-            codegen._library_class = usual
+        return super().compile_extra(function)
 
 
 def compiler_class() -> type[compiler.Compiler]:

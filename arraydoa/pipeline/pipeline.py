@@ -11,9 +11,7 @@ from arraydoa.config.setup import Setup
 from arraydoa.errors import ArraydoaError
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.inputs.stream import StreamInfo
-from arraydoa.pipeline.analysers.audio import AudioAnalyser
 from arraydoa.pipeline.analysers.base import Analyser
-from arraydoa.pipeline.analysers.estimates import EstimateAnalyser
 from arraydoa.pipeline.warming import load_kernels
 from arraydoa.records import Kind, Record, Summary
 from arraydoa.tracking.tracker import Tracker
@@ -135,8 +133,13 @@ class Pipeline:
         self.setup, self._analyser = setup, analyser
 
     def _make_analyser(self, setup: Setup) -> Analyser:
+        # Importing both kinds would slow every start.
         if self._kind == "audio":
+            from arraydoa.pipeline.analysers.audio import AudioAnalyser
+
             return AudioAnalyser(setup, self._rate_hz)
+        from arraydoa.pipeline.analysers.estimates import EstimateAnalyser
+
         return EstimateAnalyser(setup, self._stated_rate_hz)
 
     def _sensor_samples(self, samples: ArrayLike, start: int) -> NDArray[Any]:

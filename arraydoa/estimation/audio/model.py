@@ -7,12 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arraydoa.estimation.audio.kernels.ownership import (
-    LEAST_SLACK,
-    MOST_CURVATURE,
-    MOST_EXPONENT,
-    SLACK,
-)
+from arraydoa.estimation.audio.kernels.moving import MOST_CURVATURE
+from arraydoa.estimation.audio.kernels.ownership import LEAST_SLACK, MOST_EXPONENT, SLACK
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Reals, Singles
 

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from arraydoa.cells import Cells
 from arraydoa.detections import Detection, Expectation, gap
+from arraydoa.estimation.audio.kernels.moving import LONGEST_COSINES
 from arraydoa.estimation.audio.kernels.overlap import fit_jointly
-from arraydoa.estimation.audio.kernels.ownership import LONGEST_COSINES
 from arraydoa.estimation.audio.kernels.waves import scan
 from arraydoa.estimation.audio.model import ArrayModel
 from arraydoa.estimation.audio.search import sparse_peaks

@@ -7,10 +7,9 @@ The groups are the thirds of an octave (modulo `BANDS`), each sensor's phase, an
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arraydoa.compiling import subroutine
-from arraydoa.ndarrays import Reals, Singles
+from arraydoa.ndarrays import Indices, Reals, Singles
 
 _F = np.float32
 BANDS = 12
@@ -19,7 +18,7 @@ BANDS = 12
 @subroutine
 def measure_wave(
     cycles: Singles,
-    bands: NDArray[np.int32],
+    bands: Indices,
     weights: Singles,
     sampled: int,
     sensors: int,
