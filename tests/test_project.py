@@ -17,20 +17,21 @@ PACKAGE = ROOT / "arraydoa"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A package may import only those that stand above it here.
 MAY_IMPORT = {
+    "compiling": set(),
     "geometry": set(),
-    "sparse": set(),
+    "sparse": {"compiling"},
     "theory": {"sparse"},
-    "estimation": {"geometry", "sparse"},
-    "frontend": {"geometry"},
+    "estimation": {"compiling", "geometry", "sparse"},
+    "frontend": {"compiling", "geometry"},
     "tracking": {"geometry"},
     "config": {"geometry", "frontend", "tracking", "estimation"},
     # The simulator takes a validated scene, and states its sensor errors as a calibration.
     "inputs": {"geometry", "config", "frontend"},
     "diagnosis": {"geometry", "config", "inputs", "frontend"},
     "outputs": {"geometry", "config", "inputs"},
-    "separation": {"geometry", "config", "inputs", "frontend", "outputs"},
+    "separation": {"compiling", "geometry", "config", "inputs", "frontend", "outputs"},
     "pipeline": {"geometry", "config", "inputs", "frontend", "estimation", "tracking"}
-    | {"diagnosis", "outputs", "separation"},
+    | {"compiling", "diagnosis", "outputs", "separation"},
     "gui": {"geometry", "config", "estimation", "outputs", "pipeline"},
     "cli": {"config", "inputs", "diagnosis", "outputs", "separation", "pipeline", "gui"},
 }

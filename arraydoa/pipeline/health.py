@@ -21,6 +21,8 @@ _LOOK_S = 3.0
 _LOOK_SNAPSHOTS = 4096
 # In looks. The pause doubles up to this, so a long stream costs a twentieth of a constant watch.
 _LONGEST_PAUSE = 19
+# A fast receiver fills a look in a moment, so its pause grows to this at least.
+_LEAST_LONGEST_PAUSE_S = 1.0
 # Larger arrays of microphones are watched in groups, so that the cost grows as their number does.
 _LARGEST_GROUP = 16
 _DEFAULT_VIEW: dict[str, Any] = {"field_of_view_deg": None, "elevation_range_deg": None}
@@ -46,7 +48,8 @@ class HealthWatch:
         self._groups, self._info = _groups(setup, info) if is_audio else [setup], info
         self._look_frames = round(_LOOK_S * (info.rate_hz or 0)) if is_audio else _LOOK_SNAPSHOTS
         self._measured: list[Measurement] = []
-        self._pause = 0
+        looks = _LEAST_LONGEST_PAUSE_S * (info.rate_hz or 0) / max(self._look_frames, 1)
+        self._pause, self._longest_pause = 0, max(_LONGEST_PAUSE, int(looks))
         self._frames_to_skip = 0
         self._looks = 0
         self._told: set[object] = set()
@@ -78,7 +81,7 @@ class HealthWatch:
         self._measured = []
         self._looks += 1
         self._frames_to_skip = self._pause * self._look_frames
-        self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
+        self._pause = min(2 * self._pause + 1, self._longest_pause)
         by_kind: dict[str, list[Fault]] = {}
         for fault in _faults(groups):
             of_channels = fault.kind in ("clipped", "dead", "duplicated", "inverted")

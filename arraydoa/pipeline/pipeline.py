@@ -111,7 +111,12 @@ class Pipeline:
 
     def finish(self) -> list[Record]:
         """End the stream. Gives the record of its last, shorter block, if there is one."""
-        return [self._end_block(last=True)] if self._position > self._block_start else []
+        if self._kind == "audio" and 0 < self._position == self._block_start:
+            # A stream shorter than a frame may end just with a block, and still has a summary.
+            found = self._analyser.end_block((), self._position / self._rate_hz, last=True)
+            if found.detections:
+                self._tracker.update(found.detections, self.setup.analysis.sources)
+        return self._end_short_block()
 
     def summary(self) -> Summary:
         """The places of all the blocks that have ended."""
@@ -174,7 +179,7 @@ class Pipeline:
     def _skip_to(self, frame: int) -> list[Record]:
         same_block = frame // self._block_frames == self._position // self._block_frames
         self._hand_over()
-        records = [] if same_block else self.finish()
+        records = [] if same_block else self._end_short_block()
         self._analyser.forget()
         if self._position == self._block_start:
             self._block_start = frame
@@ -187,6 +192,9 @@ class Pipeline:
             first, *others = self._pending
             self._analyser.add(np.concatenate(self._pending) if others else first)
             self._pending.clear()
+
+    def _end_short_block(self) -> list[Record]:
+        return [self._end_block(last=True)] if self._position > self._block_start else []
 
     def _end_block(self, *, last: bool = False) -> Record:
         self._hand_over()

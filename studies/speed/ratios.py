@@ -56,7 +56,7 @@ def snapshots(repeats: float) -> Iterator[Row]:
         )
         work = f"`estimate`, m = {sensors}, {count} snapshots, 2 sources"
         yield row(work, given, "NumPy root-MUSIC", theirs)
-        yield row("the same, also counting them", counted, "the same, given the count", theirs)
+        yield row("the same, also counting them", counted, "root-MUSIC, given the count", theirs)
     array, l1_svd = arraydoa.ULA(8, spacing_wavelengths=0.5), peers_on_snapshots()[SLOW_PEER]
     ours, theirs = medians(
         snapshot_sets(8, 100, round(10 * repeats)),
@@ -67,9 +67,9 @@ def snapshots(repeats: float) -> Iterator[Row]:
 
 
 def stacks(repeats: float) -> Iterator[Row]:
-    array, count = arraydoa.ULA(8, spacing_wavelengths=0.5), 2000
+    array, count = arraydoa.ULA(8, spacing_wavelengths=0.5), 4096
     ours, shared, theirs = medians(
-        [np.array(snapshot_sets(8, 100, count))] * round(10 * repeats),
+        [np.array(snapshot_sets(8, 100, count))] * round(7 * repeats),
         partial(arraydoa.estimate_many, array=array, sources=2),
         partial(arraydoa.estimate_many, array=array, sources=2, jobs=2),
         lambda stack: [root_music(data) for data in stack],

@@ -70,3 +70,14 @@ def test_adjusting_keeps_the_track_and_a_refusal_changes_nothing():
     assert (track.track, track.held, pipeline.band_hz) == (1, False, (1000, 3000))
     pipeline.adjust(sources=0)
     assert not pipeline.push(SOUND[16000:])[-1].detections
+
+
+@pytest.mark.parametrize("frames", [1599, 1600, 1601])
+def test_a_recording_shorter_than_a_frame_has_a_summary_wherever_it_ends(frames):
+    wide = ULA(4, spacing_m=6.0)
+    pipeline = Pipeline(wide, rate_hz=16000)
+    assert pipeline.block_s == 0.1
+    pipeline.adjust(sources=1)
+    pipeline.push(audio(np.random.default_rng(0), wide, [80])[:frames])
+    pipeline.finish()
+    assert [each.azimuth_deg for each in pipeline.summary().sources] == pytest.approx([80], abs=1)

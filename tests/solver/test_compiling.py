@@ -1,4 +1,4 @@
-"""The cache, tried on the smallest kernel of a read-only copy of the package."""
+"""Compiling and starting. The cache is tried on a small kernel of a read-only copy."""
 
 import os
 import shutil
@@ -59,3 +59,29 @@ def test_the_first_run_says_so_and_the_next_uses_the_cache(tmp_path):
     with (package / "sparse/kernels/algebra.py").open("a") as source:
         source.write("# changed\n")
     assert "Compiling" in messages()
+
+
+START_AND_RUN = """
+import sys, numpy, arraydoa
+from array_signals import audio
+array, rng = arraydoa.ULA(6, spacing_m=0.04), numpy.random.default_rng(0)
+pipeline = arraydoa.Pipeline(array, rate_hz=16000)
+print(*sys.modules)
+def loaded():
+    modules = [module for name, module in sys.modules.items() if ".kernels." in name]
+    return sum(len(getattr(each, "signatures", ())) for m in modules for each in vars(m).values())
+before = loaded()
+pipeline.adjust(sensitivity_db=3, sources=2)
+tone = numpy.sin(2.5 * (numpy.arange(8000.0)[:, None] + numpy.arange(6)))
+for samples in (audio(rng, array, [50, 110]), numpy.zeros((3000, 6), "int16"), tone):
+    for record in pipeline.push(numpy.asfortranarray(samples)):
+        record.spectrum and record.spectrum.sparse
+assert pipeline.summary().sources and loaded() == before
+"""
+
+
+def test_a_start_loads_every_kernel_and_nothing_that_only_compiling_needs():
+    command, tests = [sys.executable, "-c", START_AND_RUN], Path(__file__).parents[1]
+    modules = subprocess.run(command, cwd=tests, stdout=subprocess.PIPE, check=True).stdout.split()
+    assert b"arraydoa.estimation.audio.kernels.overlap" in modules
+    assert not {b"scipy.linalg", b"arraydoa.estimation.snapshots.estimate"} & set(modules)

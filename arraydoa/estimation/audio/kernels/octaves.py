@@ -66,7 +66,7 @@ def sum_octaves(values: Singles, octaves: Singles, sums: Reals) -> float:
         for n in range(len(values)):
             part += values[n] * octaves[band, n]
         sums[band] = part
-        total += part
+        total += sums[band]
     return total
 
 
