@@ -1,5 +1,7 @@
 """Whole processes beside those of release 0.1.0, which is taken from the git history."""
 
+import os
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -30,9 +32,11 @@ def release(repeats: float) -> Iterator[Row]:
 
         def compare(work: str, arguments: list[str], rounds: int, *, first: bool = False) -> Row:
             times: list[list[float]] = [[], []]
-            for turn in range(max(round(rounds * repeats), 1)):
+            for _ in range(max(round(rounds * repeats), 1)):
                 for side, tree in enumerate(trees):
-                    cache = folder / f"cache-{side}-{arguments[0]}-{turn if first else 0}"
+                    cache = folder / f"cache-{side}"
+                    if first:
+                        shutil.rmtree(cache, ignore_errors=True)
                     variables = {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(cache)}
                     times[side].append(seconds(python, ["-P", *arguments], variables))
             ours_s, theirs_s = np.median(times, axis=1)
@@ -40,8 +44,13 @@ def release(repeats: float) -> Iterator[Row]:
 
         short, long = (_analysis(folder, duration_s) for duration_s in (3, 300))
         yield compare("`arraydoa analyze` of 3 s, first run", short, 3, first=True)
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {min(cores)})
+        alone = compare("the same, with only one core", short, 3, first=True)
+        os.sched_setaffinity(0, cores)
+        yield alone
         yield compare("the same, later runs", short, 9)
-        yield compare("the same, of 5 minutes", long, 3)
+        yield compare("a later run on 5 minutes", long, 3)
         yield compare("a program with one `estimate`, first run", ["-c", _ESTIMATE], 3, first=True)
         yield compare("the same, later runs", ["-c", _ESTIMATE], 9)
 

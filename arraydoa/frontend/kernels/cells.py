@@ -57,11 +57,11 @@ def _threshold(short: Singles, long: Singles, most: int) -> tuple[np.float32, in
 
 @subroutine
 def _choose(weighed: Singles, least: np.float32, chosen: Indices) -> int:
+    """`chosen` needs room for one more, since a branch would be slower than writing each."""
     weights, count = weighed[0].reshape(-1), 0
     for n in range(len(weights)):
-        if weights[n] >= least:
-            chosen[count] = n
-            count += 1
+        chosen[count] = n
+        count += weights[n] >= least
     return count
 
 
@@ -100,17 +100,20 @@ def _sample_by_power(weighed: Singles, phase: float, chosen: Indices) -> float:
 def _gather(frames: Weighed, chosen: Indices, layers: Singles, table: Singles, at: int) -> None:
     """Write those cells, over the root of their power, from column `at`."""
     spectra, weighed, factors, cycles_per_bin = frames
+    columns = np.uint64(weighed.shape[2])
     for i in range(len(chosen)):
-        t, k, n = chosen[i] // weighed.shape[2], chosen[i] % weighed.shape[2], np.uint64(at + i)
+        # Unsigned, so that no index is tested for counting from the end.
+        (t, k), n = divmod(np.uint64(chosen[i]), columns), np.uint64(at + i)
         table[-2, n], table[-1, n] = weighed[0, t, k], weighed[2, t, k] * cycles_per_bin
         scale = _F(1) / math.sqrt(weighed[1, t, k])
         for s in range(spectra.shape[1]):
-            near = spectra[t, s, 2 * k :]
+            near = spectra[t, s, k + k :]
             x = (near[2] + near[2] - near[0] - near[4]) * scale
             y = (near[3] + near[3] - near[1] - near[5]) * scale
             cos, sin = factors[0, 0, s, k], factors[0, 1, s, k]
             layers[0, 0, s, n], layers[0, 1, s, n] = x * cos - y * sin, x * sin + y * cos
-            for r in range(1, len(factors)):
+        for r in range(1, len(factors)):
+            for s in range(spectra.shape[1]):
                 layers[r, 0, s, n], layers[r, 1, s, n] = factors[r, 0, s, k], factors[r, 1, s, k]
 
 
@@ -161,9 +164,8 @@ def pick_cells(
     size, sensors = len(chosen) if power else count, short.spectra.shape[1]
     layers = np.empty((len(short.factors), 2, sensors, size), _F)
     table = np.empty((sensors + 2, size), _F)
-    _gather(short, chosen[:shorts], layers, table, size - size)
-    _gather(long, chosen[shorts:count], layers, table, shorts)
-    _gather(measured, chosen[count:size], layers, table, count)
+    for frames, first, end in ((short, 0, shorts), (long, shorts, count), (measured, count, size)):
+        _gather(frames, chosen[first:end], layers, table, first)
     if len(layers) > 1:
         _apply_nulls(layers, table)
     else:

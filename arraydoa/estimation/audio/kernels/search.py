@@ -117,7 +117,9 @@ def heaviest(
         # Its rank. Counting vectorises, and sorting would not.
         i, own = np.int32(0), left[best]
         for n in range(len(left)):
-            i = np.int32(i + ((left[n] > own) | ((left[n] == own) & (n < best))))
+            i = np.int32(
+                i + ((left[n] > own) | ((left[n] == own) & (np.int32(n) < np.int32(best))))
+            )
         if i >= count:
             continue
         kept_cycles[i], kept_weights[i] = cycles[best], own
