@@ -19,16 +19,19 @@ def seconds(work: Callable[..., Any], *arguments: Any) -> float:
 def medians(inputs: Iterable[Any], *rivals: Callable[[Any], Any]) -> list[float]:
     """Each rival's median time over the same inputs, after one call to warm it up.
 
-    They take turns in runs of ten, so that a drift of the machine's speed hits all alike.
+    They take turns in runs of ten. The machine's speed drifts, so each is compared with the first
+    rival turn by turn, and its time is the first's times the median of those ratios.
     """
     inputs = list(inputs)
-    times: list[list[float]] = [[] for _ in rivals]
     for rival in rivals:
         rival(inputs[0])
-    for first in range(0, len(inputs), 10):
-        for taken, rival in zip(times, rivals, strict=True):
-            taken += [seconds(rival, item) for item in inputs[first : first + 10]]
-    return [float(np.median(taken)) for taken in times]
+    turns = np.array(
+        [
+            [np.median([seconds(rival, item) for item in inputs[i : i + 10]]) for rival in rivals]
+            for i in range(0, len(inputs), 10)
+        ]
+    )
+    return list(np.median(turns[:, 0]) * np.median(turns / turns[:, :1], axis=0))
 
 
 def python(arguments: list[str], variables: dict[str, str] | None = None) -> None:
