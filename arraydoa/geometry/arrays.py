@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.geometry.directions import Geometry, Span, unit_vectors
+from arraydoa.geometry.directions import Geometry, Span, speed_across_m_s, unit_vectors
 from arraydoa.geometry.shapes import geometry_of
 from arraydoa.limits import MAX_SENSORS
 
@@ -162,7 +162,7 @@ class SensorArray:
         geometry, speed_m_s = self.geometry, self._known_speed_m_s
         if geometry.dimensions != 2 or speed_m_s is None:
             return None
-        return speed_m_s / min(max(math.hypot(*(geometry.axes[:2] @ direction)), 1e-6), 1.0)
+        return speed_across_m_s(speed_m_s, *(geometry.axes[:2] @ direction))
 
     @cached_property
     def _known_speed_m_s(self) -> float | None:

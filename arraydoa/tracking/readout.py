@@ -6,7 +6,14 @@ import numpy as np
 
 from arraydoa.detections import Detection
 from arraydoa.geometry.arrays import SensorArray
-from arraydoa.geometry.directions import GUESS_DEG, Z_95, Matrix, Vector, unit_vectors
+from arraydoa.geometry.directions import (
+    GUESS_DEG,
+    Z_95,
+    Matrix,
+    Vector,
+    speed_across_m_s,
+    unit_vectors,
+)
 from arraydoa.records import Source
 from arraydoa.tracking.charts import Cone, Ring
 
@@ -75,7 +82,7 @@ class Readout:
             elevation_std_deg,
             distance_m,
             distance_std_m,
-            speed_m_s and speed_m_s / min(max(math.hypot(wave[0], wave[1]), 1e-6), 1.0),
+            speed_m_s and speed_across_m_s(speed_m_s, wave[0], wave[1]),
             frequency_offset_hz,
             heard_s,
             moving,

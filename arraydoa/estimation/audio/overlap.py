@@ -47,11 +47,10 @@ _ONE = np.ones(1, np.float32)
 
 
 class _Fit(NamedTuple):
-    """(count, 4) waves, the results of `fit_jointly`, and the residual's mean square."""
+    """(count, 4) waves, what `fit_jointly` gave for them, and the residual's mean square."""
 
     waves: Reals
     amplitudes: Complexes
-    residual: Complexes
     normal: Reals
     tangents: Reals
     misfit: float
@@ -145,7 +144,7 @@ def _grow(
             vectors, cycles, model.positions, model.dimensions, waves, steps + 1, longest
         )
         misfit = np.vdot(residual, residual).real.item() / len(cycles)
-        fit = _Fit(waves, amplitudes, residual, normal, tangents, misfit)
+        fit = _Fit(waves, amplitudes, normal, tangents, misfit)
         if before is not None:
             limit = _LEFT_SHARE * before.misfit
             explains = misfit < limit and misfit < limit * _shrinkage(model, ordered, waves)

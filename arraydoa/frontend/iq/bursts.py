@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from arraydoa.frontend.iq.cells import Grid
 from arraydoa.frontend.iq.partition import FALSE_ALARM
-from arraydoa.ndarrays import Reals
+from arraydoa.ndarrays import Reals, Singles
 
-Singles = NDArray[np.float32]
 _STEP = 4
 
 
