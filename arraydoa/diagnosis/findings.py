@@ -8,7 +8,7 @@ from arraydoa.diagnosis.audio_wiring import audio_wiring
 from arraydoa.diagnosis.bodies import as_described, untold_body, untold_region
 from arraydoa.diagnosis.channels import channel_faults, invalid_faults, usable
 from arraydoa.diagnosis.faults import UNUSABLE, Diagnosis, Fault
-from arraydoa.diagnosis.lags import whole_lags
+from arraydoa.diagnosis.lags import are_in_time, whole_lags
 from arraydoa.diagnosis.measurement import Measurement
 from arraydoa.diagnosis.misfits import lag_fault
 from arraydoa.diagnosis.routing import live_channels, routings
@@ -24,7 +24,7 @@ _EQUAL_FIT = 0.02
 
 
 def diagnose(measured: Measurement, *, quick: bool = False) -> Diagnosis:
-    """A `quick` look orders fewer sensors, and asks the echoes only if no wave fits."""
+    """A `quick` look orders fewer sensors, and searches lags and echoes only on suspicion."""
     found = _as_wired(measured, quick)
     if measured.is_audio and measured.frames and _is_miswired(found):
         found = _rerouted(measured, found, quick)
@@ -49,10 +49,11 @@ def _as_wired(measured: Measurement, quick: bool) -> Diagnosis:
         return as_described(measured, quick)
     if body := untold_body(measured) or untold_region(measured):
         return Diagnosis((body,), "the set-up must describe the array first")
-    lags = whole_lags(measured, measured.reach_s)
+    coherence = measured.coherence()
+    in_time = quick and are_in_time(measured, coherence)
+    lags = None if in_time else whole_lags(measured, measured.reach_s)
     if lags is not None and (late := _started_apart(measured, lags / (measured.info.rate_hz or 1))):
         return late
-    coherence = measured.coherence()
     faults = channel_faults(measured, coherence)
     sensors = usable(measured, faults)
     most_ordered = _MOST_ORDERED_QUICKLY if quick else _MOST_ORDERED

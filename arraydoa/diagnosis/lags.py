@@ -3,17 +3,36 @@
 import numpy as np
 
 from arraydoa.diagnosis.measurement import Measurement
-from arraydoa.ndarrays import Reals
+from arraydoa.ndarrays import Complexes, Reals
 
 # A peak must stand this many standard deviations above the correlation at other lags,
 _SIGNIFICANCE = 10.0
 # and this many times above any at the lags that were expected, which an echo does not.
 _DOMINANCE = 2.0
+# Within a frame there are few lags, but a late voice agrees with itself a pitch period on. That
+# gives a mean coherence of up to 0.1.
+_SIGNIFICANCE_IN_A_FRAME, _CLEAR_COHERENCE = 5.0, 0.25
 _FEWEST_FRAMES = 256
 _REFERENCES = 3
 _IQ_BANDS = 16
 # Bins this far below the mean power hold rounding and leakage, and are not raised to the rest.
 _FLOOR = 1e-6
+
+
+def are_in_time(measured: Measurement, coherence: Complexes) -> bool:
+    """Whether each audio channel agrees with the first within `reach_s`, and nowhere better.
+
+    The frames' spectra show that for a small part of the work of `whole_lags`.
+    """
+    frequencies_hz = measured.frequencies_hz
+    if len(frequencies_hz) < 2:
+        return False
+    size = 4 * len(frequencies_hz)
+    peaks = np.abs(np.fft.ifft(coherence[:, 1:, 0], size, axis=0)) * size / len(coherence)
+    lags_s = np.fft.fftfreq(size, frequencies_hz[1] - frequencies_hz[0])[peaks.argmax(axis=0)]
+    by_chance = _SIGNIFICANCE_IN_A_FRAME * np.sqrt(np.mean(peaks**2, axis=0))
+    clear = peaks.max(axis=0) > np.maximum(by_chance, _CLEAR_COHERENCE)
+    return bool((clear & (np.abs(lags_s) <= measured.reach_s)).all())
 
 
 def whole_lags(
@@ -34,6 +53,7 @@ def whole_lags(
     spectra = forward((samples - samples.mean(axis=1, keepdims=True)) * taper, size)
     sizes = np.abs(spectra)
     spectra /= sizes + np.sqrt(_FLOOR * np.mean(sizes**2, axis=1, keepdims=True)) + 1e-150
+    spectra = spectra.astype(np.complex64)
     if measured.is_audio:
         frequency_hz = np.fft.rfftfreq(size, 1 / rate_hz)
         spectra[:, frequency_hz > measured.frequencies_hz.max(initial=0)] = 0
@@ -42,8 +62,9 @@ def whole_lags(
     expected = np.zeros(len(samples)) if expected_s is None else expected_s * rate_hz
     for reference in np.flatnonzero(sizes.any(axis=1))[:_REFERENCES]:
         lags, beyond = np.full(len(samples), np.nan), False
-        for sensor, spectrum in enumerate(spectra):
-            cross = spectrum * spectra[reference].conj()
+        lags[reference] = 0
+        for sensor in np.flatnonzero(np.isnan(lags)):
+            cross = spectra[sensor] * spectra[reference].conj()
             peaks = np.abs(back(cross))
             if peaks.max() > _SIGNIFICANCE * np.sqrt(np.mean(peaks**2)):
                 late = steps - np.rint(expected[sensor] - expected[reference])

@@ -59,7 +59,8 @@ class Delays:
         self._grid = self._step * np.arange(-half, half + 1)
         self.sensors = coherence.shape[1]
         self._first, self._second = np.triu_indices(self.sensors, 1)
-        pairs, phases = coherence[:, self._first, self._second].T, np.outer(wavenumbers, self._grid)
+        pairs = coherence[:, self._first, self._second].T
+        phases = np.outer(wavenumbers, self._grid).astype(np.float32)  # for far quicker cosines
         self._table = (pairs.real @ np.cos(phases) + pairs.imag @ np.sin(phases)) / len(wavenumbers)
 
     def extremes(self) -> tuple[Reals, Reals]:

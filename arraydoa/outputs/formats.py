@@ -56,6 +56,7 @@ _OPTIONAL_NUMBERS = {
     "high_hz": ".4g",
 }
 _FORMULA_STARTS = tuple("=+-@\N{FULLWIDTH EQUALS SIGN}")
+_ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 
 Fields = dict[str, Any]
 
@@ -161,7 +162,7 @@ def with_axes(fields: Fields) -> Fields:
 
 
 def to_json(fields: Mapping[str, Any]) -> str:
-    return json.dumps(fields, allow_nan=False)
+    return _ENCODER.encode(fields)
 
 
 def spreadsheet_text(name: str) -> str:
