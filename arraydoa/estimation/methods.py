@@ -4,9 +4,9 @@ import re
 from difflib import get_close_matches
 
 from arraydoa.errors import ArraydoaError
-from arraydoa.estimation.classical import METHODS as CLASSICAL_METHODS
 
 SPARSE_METHODS = ("pbpdn", "l1-svd")
+CLASSICAL_METHODS = ("bartlett", "mvdr", "music", "root-music", "esprit", "srp-phat", "norm-music")
 METHODS = (*SPARSE_METHODS, *CLASSICAL_METHODS)
 
 # Without hyphens, spaces and underscores, which users place as they please.

@@ -14,11 +14,12 @@ from arraydoa.estimation.classical.smoothing import smooth, usual_smoothing
 from arraydoa.estimation.classical.spectra import SpatialSpectrum
 from arraydoa.estimation.classical.sphere_scan import SphereScan
 from arraydoa.estimation.covariances import Covariances
+from arraydoa.estimation.methods import CLASSICAL_METHODS
 from arraydoa.estimation.snapshots.order import mdl_count
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.ndarrays import Complexes, Reals
 
-METHODS = ("bartlett", "mvdr", "music", "root-music", "esprit", "srp-phat", "norm-music")
+METHODS = CLASSICAL_METHODS
 _SEARCH_FREE = {"root-music": roots.root_music, "esprit": roots.esprit}
 _SUBSPACE = ("music", "norm-music", *_SEARCH_FREE)
 _FOR_SNAPSHOTS_INSTEAD = {"srp-phat": "bartlett", "norm-music": "music"}

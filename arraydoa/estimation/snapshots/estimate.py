@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arraydoa.errors import ArraydoaError, warn
-from arraydoa.estimation.classical import check_suitable
 from arraydoa.estimation.coarray.lags import most_sources
 from arraydoa.estimation.methods import SPARSE_METHODS
 from arraydoa.estimation.result import Estimate
@@ -115,6 +114,8 @@ def narrowband_space(array: SensorArray, settings: EstimatorSettings) -> SearchS
     if settings.sources:
         settings.check_room(array.sensors, most_sources(array))
     if settings.method not in SPARSE_METHODS:
+        from arraydoa.estimation.classical import check_suitable
+
         check_suitable(settings.method, array, wideband=False)
     return search_space(array, settings.grid_points)
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from arraydoa.estimation.classical import locate
 from arraydoa.estimation.covariances import Covariances
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots.aliases import settle_aliases
@@ -31,6 +30,8 @@ def located_classically(
     space: SearchSpace, settings: EstimatorSettings, modes: Modes
 ) -> tuple[Placed | None, Callable[[], Reals]]:
     """The method's peaks with their errors, and what draws its spectrum."""
+    from arraydoa.estimation.classical import locate
+
     count = settings.sources
     if count is None:
         missing = space.sensors - len(modes.powers)

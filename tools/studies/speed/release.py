@@ -1,5 +1,6 @@
 """Whole processes beside those of release 0.2.0, which is taken from the git history."""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -31,6 +32,8 @@ def release(repeats: float) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         trees = ROOT, _unpack(folder / "release")
+        for tree in trees:  # as installing does; else each start may compile the source anew
+            compileall.compile_dir(tree / "arraydoa", quiet=1)
 
         def compare(work: str, arguments: list[str], rounds: int, *, first: bool = False) -> Row:
             times: list[list[float]] = [[], []]
