@@ -82,10 +82,11 @@ class Region:
     time: tuple[float, float]
     evidence: float = math.inf
 
-    @property
+    @cached_property
     def centre(self) -> float:
         """The mean offset of its cells."""
-        return float(self.filled @ np.fft.fftshift(np.fft.fftfreq(len(self.filled))))
+        bins = len(self.filled)
+        return float(self.filled.dot(np.arange(bins)) - bins // 2) / bins
 
     @cached_property
     def energy(self) -> float:

@@ -12,7 +12,7 @@ from arraydoa.inputs.readers.sample_formats import parse_sample_format
 from arraydoa.inputs.stream import Block, Stream, StreamInfo
 
 _NAME = "standard input"
-_READ_BYTES = 2**16
+_READ_BYTES = 2**20
 # Programs that write to a pipe cannot know the length, and state about 2 or 4 GiB, or nothing.
 _SURELY_A_TRUE_SIZE = range(1, 0x7E000000)
 _OTHER_FORMATS = {

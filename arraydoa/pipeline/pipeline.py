@@ -183,13 +183,16 @@ class Pipeline:
             raise ArraydoaError("audio is real; for complex samples give kind='snapshots'")
         columns = self.setup.columns(data.shape[1])
         in_order = self.setup.channels is None
+        iq_type = np.complex64 if data.dtype == np.complex64 else complex
         chosen = (data if in_order else data.take(columns, axis=1)).astype(
-            float if self._kind == "audio" else complex, order="C"
+            float if self._kind == "audio" else iq_type, order="C"
         )
         if data.dtype.kind in "iu" and self._kind == "audio":
             chosen /= 2 ** (8 * data.dtype.itemsize - 1)
             chosen -= data.dtype.kind == "u"
-        if not abs(np.vdot(chosen, chosen)) < _LARGEST_SAMPLE**2:
+        if chosen.dtype == np.complex64 and not np.isfinite(np.vdot(chosen, chosen)):
+            chosen = chosen.astype(complex)
+        if chosen.dtype != np.complex64 and not abs(np.vdot(chosen, chosen)) < _LARGEST_SAMPLE**2:
             frame, sensor = np.argwhere(~(np.abs(chosen) < _LARGEST_SAMPLE / chosen.size))[0]
             raise ArraydoaError(
                 f"channel {columns[sensor] + 1} holds NaN, infinity or an absurd value at frame "

@@ -133,6 +133,24 @@ def test_a_short_faint_burst(rng):
     assert azimuths(rng, samples) == pytest.approx([70], abs=2)
 
 
+def test_a_faint_burst_under_a_loud_signal(rng):
+    burst = signal(rng, 160, -3, 0.1, 0.05) * (abs(TIME - 0.4) < 0.01)
+    assert azimuths(rng, signal(rng, 60, 20, 0.1, 0.05) + burst) == pytest.approx([60, 160], abs=2)
+
+
+@pytest.mark.parametrize("gain", [1, 1e-25, 1e25])
+def test_single_precision_gives_what_double_does(rng, gain):
+    samples = signal(rng, 60, 30, 0.1, 0.05) + signal(rng, 160, -10, -0.2, 0.01)
+    samples += complex_noise(rng, 5, COUNT) + 3 * complex_noise(rng, 5, 1)
+    single, double = (
+        arraydoa.analyze((gain * samples.T).astype(kind), RING, rate_hz=RATE_HZ)
+        for kind in (np.complex64, complex)
+    )
+    assert single.azimuth_deg == pytest.approx([60, 160], abs=1)
+    assert single.azimuth_deg == pytest.approx(double.azimuth_deg, abs=1e-3)
+    assert single.power_db == pytest.approx(double.power_db, abs=1e-3)
+
+
 def test_a_tone_too_faint_for_most_blocks_is_in_the_summary(rng):
     tone = RING.steering(110) * np.exp(0.7j * np.arange(10 * COUNT)) * 10 ** (-28 / 20)
     samples = (tone + complex_noise(rng, *tone.shape)).T

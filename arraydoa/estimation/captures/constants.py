@@ -12,7 +12,7 @@ from arraydoa.estimation.snapshots.estimate import narrowband_space
 from arraydoa.estimation.snapshots.solving import solve_covariance
 from arraydoa.estimation.thresholds import RECEIVER
 from arraydoa.geometry.arrays import SensorArray
-from arraydoa.ndarrays import Complexes
+from arraydoa.ndarrays import Complexes, IqSamples
 from arraydoa.regions import LEAKING_BINS, Region
 
 # In cycles a sample: a DC offset drifts no faster.
@@ -38,7 +38,7 @@ def fits_a_wave(array: SensorArray, constant: Complexes) -> bool:
     return False
 
 
-def is_dominant(constant: Complexes, samples: Complexes) -> bool:
+def is_dominant(constant: Complexes, samples: IqSamples) -> bool:
     """As in snapshots of a constant waveform, from an array that may be far from its model."""
     steady = np.vdot(constant, constant).real * len(samples)
     return bool(steady > _DOMINANT * (np.vdot(samples, samples).real - steady))

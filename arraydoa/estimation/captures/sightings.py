@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from arraydoa.estimation.thresholds import RECEIVER
 from arraydoa.geometry.arrays import SensorArray
 from arraydoa.geometry.directions import unit_vectors
 from arraydoa.geometry.model import array_model
-from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.ndarrays import Complexes
 from arraydoa.records import Source
 from arraydoa.regions import Region
 
@@ -22,6 +23,7 @@ _NEIGHBOURING, _SEPARATE = 0.03, 0.003
 _HALF_A_BEAM, _WITHIN_A_BEAM = 0.5, 0.95
 _BEYOND_CHANCE = 3.5
 _EDGE_DB = 10.0
+Angles = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +60,14 @@ class Sighting:
 
 def responses(array: SensorArray, sources: Sequence[Source], scale: float = 1.0) -> Complexes:
     """(sensors, sources), of norm 1, at `scale` times the carrier."""
+    return _responses(array, _angles(sources), scale)
+
+
+@lru_cache(maxsize=4)  # Each skirt of a signal asks again.
+def _responses(array: SensorArray, angles_deg: Angles, scale: float) -> Complexes:
     model = array_model(array)
     cycles = model.cycles(scale * array.carrier_wavenumber)
-    return model.steering(model.waves(_directions(sources)), cycles)[0].T
+    return model.steering(model.waves(unit_vectors(*np.transpose(angles_deg))), cycles)[0].T
 
 
 def sightings_in(
@@ -163,8 +170,8 @@ def _averaged(group: Sequence[Sighting], best: Sighting, array: SensorArray) -> 
     """The errors stay those of the best sighting, since the hardware's share does not average."""
     if len(group) == 1:
         return best.source
-    directions = _directions([member.source for member in group])
-    own = _directions([best.source])[0]
+    directions = unit_vectors(*np.transpose(_angles([member.source for member in group])))
+    own = directions[group.index(best)]
     # An alias has the same response, but lies elsewhere.
     near = directions @ own > math.cos(math.radians(45))
     weights = near / np.array([member.scatter + 1e-30 for member in group])
@@ -198,6 +205,5 @@ def _is_a_blend(sighting: Sighting, sightings: Sequence[Sighting]) -> bool:
     return False
 
 
-def _directions(sources: Sequence[Source]) -> Reals:
-    angles = [(source.azimuth_deg, source.elevation_deg or 0.0) for source in sources]
-    return unit_vectors(*np.transpose(angles))
+def _angles(sources: Sequence[Source]) -> Angles:
+    return tuple((source.azimuth_deg, source.elevation_deg or 0.0) for source in sources)

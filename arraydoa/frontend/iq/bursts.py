@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from arraydoa.frontend.iq.cells import Grid
 from arraydoa.frontend.iq.partition import FALSE_ALARM
-from arraydoa.ndarrays import Reals, Singles
+from arraydoa.ndarrays import Marks, Reals, Singles
 
 _STEP = 4
 
 
-def burst_cells(energies: Singles, dimensions: Reals, grid: Grid) -> NDArray[np.bool_]:
+def burst_cells(energies: Singles, dimensions: Reals, grid: Grid) -> Marks:
     """Mark the cells of bursts, trying boxes from small to large.
 
     Args:

@@ -9,10 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from arraydoa.frontend.iq.rows import outer_sums, pieces, whole_rows
-from arraydoa.ndarrays import Complexes, Indices, Reals
+from arraydoa.ndarrays import Complexes, Indices, IqSamples, Marks, Reals
 from arraydoa.regions import LEAKING_BINS, Band
 
-Marks = NDArray[np.bool_]
 Values = NDArray[np.complex64]
 
 FEWEST_SAMPLES = 128
@@ -54,7 +53,7 @@ class Grid:
             total += pairs * (same[apart] + overlap * neighbouring[apart])
         return total
 
-    def within(self, band: Band | None) -> NDArray[np.bool_]:
+    def within(self, band: Band | None) -> Marks:
         """The bins of a band: at least the one nearest to it."""
         if band is None:
             return np.ones(self.bins, bool)
@@ -100,26 +99,24 @@ class Cells:
     samples: int
 
     @classmethod
-    def of(cls, samples: Complexes, grid: Grid, start: int = 0) -> "Cells":
+    def of(cls, samples: IqSamples, grid: Grid, start: int = 0) -> "Cells":
         from scipy.fft import fft
 
         # Single precision halves the time, and needs values near 1.
         unit_power = float(np.vdot(samples, samples).real) / samples.size or 1.0
         (count, sensors), bins = samples.shape, grid.bins
         hop = bins // 2 if grid.framed else bins
-        parts = np.ascontiguousarray(samples[count % hop // 2 :], complex).view(float)
-        values = np.empty((bins, (len(parts) - bins) // hop + 1, sensors), np.complex64)
-        cells, middle = whole_rows(values), bins // 2
-        window = grid.window.astype(np.float32).repeat(2 * sensors)
-        for frames in pieces(values.shape[1], bins * sensors):
-            stretch = parts[frames.start * hop : (frames.stop - 1) * hop + bins].ravel()
-            scaled = np.multiply(stretch, unit_power**-0.5, out=np.empty(len(stretch), np.float32))
-            tapered = sliding_window_view(scaled, len(window))[:: 2 * sensors * hop] * window
-            signals = tapered.view(np.complex64).reshape(-1, bins, sensors)
-            by_bin = whole_rows(fft(signals, axis=1, overwrite_x=True)).T
-            # The lowest offset goes first.
-            cells[:middle, frames] = by_bin[bins - middle :]
-            cells[middle:, frames] = by_bin[: bins - middle]
+        scale, samples = unit_power**-0.5, samples[count % hop // 2 :]
+        if samples.dtype != np.complex64:
+            samples, scale = np.multiply(samples, scale, out=np.empty(samples.shape, "c8")), 1.0
+        # A shift in frequency puts the lowest offset first.
+        window = grid.window * np.exp(2j * np.pi * (bins // 2) / bins * np.arange(bins))
+        weights = (scale * window).astype(np.complex64).repeat(sensors)
+        stretches = sliding_window_view(samples.ravel(), len(weights))[:: sensors * hop]
+        values = np.empty((bins, len(stretches), sensors), np.complex64)
+        for frames in pieces(len(stretches), len(weights)):
+            tapered = (stretches[frames] * weights).reshape(-1, bins, sensors)
+            whole_rows(values)[:, frames] = whole_rows(fft(tapered, axis=1, overwrite_x=True)).T
         return cls(values, grid, unit_power, start, count)
 
     @property

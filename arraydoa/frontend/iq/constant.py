@@ -9,9 +9,9 @@ import numpy as np
 from arraydoa.errors import warn
 from arraydoa.frontend.iq.receiver import fewest_samples_for_constant, has_constant, tapered_mean
 from arraydoa.frontend.iq.rows import with_each_row
-from arraydoa.ndarrays import Complexes
+from arraydoa.ndarrays import Complexes, IqSamples
 
-IsSignal = Callable[[Complexes, Complexes], bool]
+IsSignal = Callable[[Complexes, IqSamples], bool]
 """Judges a constant, given the samples of the latest block."""
 
 _less = partial(with_each_row, np.subtract)
@@ -29,7 +29,7 @@ class Constant:
     def is_dc(self) -> bool:
         return self.samples > 0 and not self.is_signal
 
-    def without_dc(self, samples: Complexes, is_signal: IsSignal) -> Complexes:
+    def without_dc(self, samples: IqSamples, is_signal: IsSignal) -> IqSamples:
         count, sensors = samples.shape
         long_enough = count >= fewest_samples_for_constant(sensors)
         if not (long_enough and has_constant(samples)):

@@ -4,14 +4,14 @@ import numpy as np
 
 from arraydoa.frontend.iq.cells import Cells, grid_for
 from arraydoa.frontend.iq.scene import spectra_of
-from arraydoa.ndarrays import Complexes
+from arraydoa.ndarrays import Complexes, IqSamples
 from arraydoa.regions import Region
 
 
 class KnownNoise:
     """Bins in which the noise is alike are pooled, so that a narrow band is known as well."""
 
-    def __init__(self, samples: Complexes) -> None:
+    def __init__(self, samples: IqSamples) -> None:
         self._plain = samples.T @ samples.conj() / len(samples), float(len(samples))
         self._parts: list[Region] = []
         grid = grid_for(*samples.shape)

@@ -14,6 +14,7 @@ FALSE_ALARM = 1e-3
 LOADING = 1e-6
 # No receiver's noise is so even that an eigenvalue less than this far above the rest is a signal.
 _LEAST_CONTRAST = 1.2
+_MOST_FOR_A_MEDIAN = 256
 
 
 class Stretch(NamedTuple):
@@ -36,7 +37,8 @@ def whitener(covariance: Complexes) -> tuple[Complexes, float]:
 def usual_shape(totals: Complexes) -> Complexes:
     """The median of covariances scaled to one power: the background, if it fills half of them."""
     shapes = _of_unit_trace(totals)
-    middle = np.median(shapes.real, axis=0) + 1j * np.median(shapes.imag, axis=0)
+    some = shapes[:: 1 + len(shapes) // _MOST_FOR_A_MEDIAN]
+    middle = np.median(some.real, axis=0) + 1j * np.median(some.imag, axis=0)
     # A median of entries is inexact where a strong source leaves small eigenvalues, so it serves
     # only to choose the half that is averaged.
     distances = np.linalg.norm(shapes - middle, axis=(1, 2))
@@ -102,8 +104,9 @@ def _evidence(sums: Complexes, snapshots: Reals, chance: float) -> Reals:
     # From the upper tail of the Tracy-Widom law.
     edges = 2 * np.sqrt(sizes[1:]) + (-0.75 * math.log(chance)) ** (2 / 3) / sizes[1:] ** (1 / 6)
     # The ratios add up to what a determinant gives, which spares most sums their eigenvalues.
-    together = -snapshots[enough] * np.linalg.slogdet(sensors * _of_unit_trace(sums[enough]))[1]
-    enough[enough] = together > edges.min() ** 2 / 2
+    tested = sums[enough]
+    spreads = sensors * np.log(_traces(tested) / sensors) - np.linalg.slogdet(tested)[1]
+    enough[enough] = snapshots[enough] * spreads > edges.min() ** 2 / 2
     if not enough.any():
         return evidence
     powers = np.linalg.eigvalsh(sums[enough])

@@ -19,9 +19,8 @@ def pooled(regions: Iterable[Region], pools: Iterable[Region] = ()) -> list[Regi
     """Add each region to a pool that it touches and whose signals it has, or start a new one."""
     kept = list(pools)
     for region in sorted(regions, key=lambda region: -region.energy):
-        alike = [pool for pool in kept if _hold_the_same(pool, region)]
-        # A weak piece may be like two pools that are not like each other.
-        for pool in sorted(alike, key=lambda pool: -pool.energy):
+        # One by one, since a weak piece may be like two pools that are not like each other.
+        for pool in sorted(filter(region.touches, kept), key=lambda pool: -pool.energy):
             if _hold_the_same(pool, region):
                 kept.remove(pool)
                 region = _joined(pool, region)
@@ -48,7 +47,7 @@ def _distance(first: Region, second: Region) -> float:
 
 def _hold_the_same(first: Region, second: Region) -> bool:
     # The background stays apart, or it would drown a narrow signal of which it holds a trace.
-    alike = first.touches(second) and math.isinf(first.evidence) == math.isinf(second.evidence)
+    alike = math.isinf(first.evidence) == math.isinf(second.evidence)
     return alike and are_alike(first.subspace, second.subspace)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from arraydoa.frontend.iq.cells import Cells
 from arraydoa.frontend.iq.rows import pieces
-from arraydoa.ndarrays import Complexes, Reals
+from arraydoa.ndarrays import Complexes, IqSamples, Reals
 
 _FALSE_ALARM = 1e-4
 _FEWEST_PARTS = 32
@@ -20,25 +20,26 @@ def fewest_samples_for_constant(sensors: int) -> int:
     return 2 * max(_FEWEST_PARTS, 4 * sensors)
 
 
-def tapered_mean(samples: Complexes) -> Complexes:
+def tapered_mean(samples: IqSamples) -> Complexes:
     """Signals beside the carrier leak far less into it than into the plain mean."""
-    return _taper(len(samples)) @ samples
+    return (_taper(len(samples), samples.dtype) @ samples).astype(complex)
 
 
 @lru_cache(maxsize=2)
-def _taper(count: int) -> Complexes:
+def _taper(count: int, dtype: np.dtype) -> IqSamples:
     weights = np.hanning(count + 2)[1:-1]
-    return weights / weights.sum() + 0j
+    return (weights / weights.sum()).astype(dtype)
 
 
-def has_constant(samples: Complexes) -> bool:
+def has_constant(samples: IqSamples) -> bool:
     """Hotelling's test on the means of parts, whose scatter holds all else that is near 0 Hz."""
     from scipy.special import betainc
 
     sensors = samples.shape[1]
     parts = fewest_samples_for_constant(sensors) // 2
     each = len(samples) // parts
-    means = np.full(each, 1 / each + 0j) @ samples[: each * parts].reshape(parts, each, sensors)
+    in_parts = samples[: each * parts].reshape(parts, each, sensors)
+    means = (np.full(each, 1 / each, samples.dtype) @ in_parts).astype(complex)
     if not means.any():
         return False
     means /= np.abs(means).max()

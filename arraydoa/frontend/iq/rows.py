@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arraydoa.ndarrays import Complexes
+from arraydoa.ndarrays import Complexes, IqSamples
 
 _VALUES_IN_A_PIECE = 2**17
 _ROWS_AS_ONE = 128
@@ -37,16 +37,18 @@ def outer_sums(values: NDArray[Any]) -> Complexes:
 def energies_after(matrix: Complexes, values: NDArray[np.complex64]) -> NDArray[np.float32]:
     """The squared norm of the matrix times each row of (any, any, sensors)."""
     turned = matrix.T[:, None] * np.array([[1], [1j]])
-    real = turned.astype(np.complex64, order="C").view(np.float32).reshape(2 * len(matrix), -1)
+    real = turned.astype(np.complex64, order="C").view(np.float32).reshape(-1, 2 * len(matrix))
     parts = values.view(np.float32) @ real
     parts *= parts
-    return (parts.reshape(-1, len(real)) @ np.ones(len(real), np.float32)).reshape(len(values), -1)
+    ones = np.ones(parts.shape[2], np.float32)
+    return (parts.reshape(-1, len(ones)) @ ones).reshape(len(values), -1)
 
 
-def with_each_row(operation: np.ufunc, samples: Complexes, row: Complexes) -> Complexes:
+def with_each_row(operation: np.ufunc, samples: IqSamples, row: IqSamples) -> IqSamples:
     """`operation(samples, row)`."""
     even = len(samples) // _ROWS_AS_ONE * _ROWS_AS_ONE
-    result, long_row = np.empty(samples.shape, complex), np.tile(row, _ROWS_AS_ONE)
+    row = row.astype(samples.dtype)
+    result, long_row = np.empty(samples.shape, samples.dtype), np.tile(row, _ROWS_AS_ONE)
     shape = (-1, len(long_row))
     operation(samples[:even].reshape(shape), long_row, out=result[:even].reshape(shape))
     operation(samples[even:], row, out=result[even:])

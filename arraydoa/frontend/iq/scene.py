@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arraydoa.frontend.iq.bursts import burst_cells
-from arraydoa.frontend.iq.cells import Cells, Marks, grid_for
+from arraydoa.frontend.iq.cells import Cells, grid_for
 from arraydoa.frontend.iq.partition import standing_out, whitener
 from arraydoa.frontend.iq.pooling import MOST_REGIONS, pooled
 from arraydoa.frontend.iq.receiver import image_gains, remove_images
 from arraydoa.frontend.iq.rows import energies_after, outer_sums, pieces
 from arraydoa.frontend.iq.spectra import Spectra
-from arraydoa.ndarrays import Complexes, Indices
+from arraydoa.ndarrays import Indices, IqSamples, Marks, Reals
 from arraydoa.regions import Band, Region
 
 _MOST_SLICES = 32
@@ -22,6 +22,8 @@ _ALWAYS_SPLIT = 8
 # A band that keeps this share of its energy without the bursts did not stand out because of them.
 _UNCHANGED = 0.98
 _FEWEST_FRAMES_FOR_BURSTS = 16
+# A lone signal this far above its band's noise gains nothing from being cut in time.
+_LOUD = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ class Scene:
 
 
 def scene_of(
-    samples: Complexes, start: int = 0, band: Band | None = None, *, divide: bool = True
+    samples: IqSamples, start: int = 0, band: Band | None = None, *, divide: bool = True
 ) -> Scene:
     """Divide (samples, sensors), which begin at `start` in their stream."""
     grid = grid_for(len(samples), samples.shape[1], band) if len(samples) else None
@@ -110,7 +112,7 @@ def scene_of(
     return Scene(tuple(pooled(regions)), steady, len(samples))
 
 
-def _plain(samples: Complexes, start: int, spectra: Spectra | None = None) -> Region:
+def _plain(samples: IqSamples, start: int, spectra: Spectra | None = None) -> Region:
     """All the samples, without a window. Their spectra tell whether they are oversampled."""
     count = len(samples)
     covariance, time = (
@@ -149,9 +151,18 @@ def _bursts(cells: Cells, spectra: Spectra, bands: list[Indices]) -> Marks:
     for bins in filter(len, bands):
         total = spectra.totals[bins].sum(axis=0)
         whiten, dimensions[bins] = whitener(total / (np.trace(total).real or 1))
+        if _is_one_loud_signal(1 / np.vecdot(whiten, whiten).real):
+            whiten, dimensions[bins] = whiten[:-1], dimensions[bins] - 1
         for piece in pieces(len(bins), cells.values[0].size):
             energies[bins[piece]] = energies_after(whiten, cells.values[bins[piece]])
     return burst_cells(energies, dimensions, cells.grid)
+
+
+def _is_one_loud_signal(powers: Reals) -> bool:
+    """From rising eigenvalues. Two sensors cannot tell noise from a second signal."""
+    return len(powers) > 2 and bool(
+        _LOUD * powers[-2] < powers[-1] and powers[-2] < 1.5 * powers[0]
+    )
 
 
 def _bands_without_bursts(
@@ -163,6 +174,8 @@ def _bands_without_bursts(
     rest = usable.copy()
     for bins, _ in kept:
         rest[bins] = False
+    if len(kept) == len(bands):
+        return kept, np.flatnonzero(rest & (after > 0))
     found, left = cleared.bands(rest)
     return kept + found, left
 
@@ -170,11 +183,13 @@ def _bands_without_bursts(
 def _burst_regions(cells: Cells, bursts: Marks) -> Iterator[Region]:
     from scipy.ndimage import find_objects, label
 
-    labels, _ = label(bursts, np.ones((3, 3)))
-    boxes, sizes = find_objects(labels), np.bincount(labels.ravel())[1:]
+    lowest, highest = np.flatnonzero(bursts.any(axis=1))[[0, -1]].tolist()
+    labels, _ = label(bursts[lowest : highest + 1], np.ones((3, 3)))
+    boxes, sizes = find_objects(labels), np.bincount(labels[labels > 0])[1:]
     for index in np.argsort(-sizes, kind="stable")[: 4 * MOST_REGIONS].tolist():
-        bins, frames = boxes[index]
-        region = spectra_of(cells, bins, frames, labels[bins, frames] == index + 1).region()
+        rows, frames = boxes[index]
+        bins = slice(lowest + rows.start, lowest + rows.stop)
+        region = spectra_of(cells, bins, frames, labels[rows, frames] == index + 1).region()
         if not region.energy:
             continue
         # Energy alone set it apart; its evidence is that of one wave against white noise.
@@ -192,7 +207,7 @@ def _split_in_time(
     Cells that are not `free` must be 0.
     """
     slices = int(min(_MOST_SLICES, whole.snapshots / 4 / len(whole.covariance), cells.frames / 2))
-    if slices < 2:
+    if slices < 2 or _is_one_loud_signal(np.linalg.eigvalsh(whole.covariance).astype(float)):
         return [], whole
     edges = np.linspace(0, cells.frames, slices + 1).astype(int)
     totals = np.add.reduceat(cells.sums_by_frame(bins), edges[:-1])

@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from arraydoa.frontend.iq.cells import Grid
 from arraydoa.frontend.iq.partition import LOADING, Stretch, standing_out, usual_shape
 from arraydoa.frontend.iq.pooling import are_alike
-from arraydoa.ndarrays import Complexes, Indices, Reals
+from arraydoa.ndarrays import Complexes, Indices, Marks, Reals
 from arraydoa.regions import LEAKING_BINS, Region, subspace_of
 
 # Noise that falls by this much within the window's reach is leakage from the edge of a filter.
@@ -44,13 +43,13 @@ class Spectra:
             (self.time[0], other.time[1]),
         )
 
-    def only(self, bins: NDArray[np.bool_] | Indices) -> "Spectra":
+    def only(self, bins: Marks | Indices) -> "Spectra":
         kept = np.zeros(len(self.counts))
         kept[bins] = 1
         return replace(self, totals=self.totals * kept[:, None, None], counts=self.counts * kept)
 
     @cached_property
-    def has_noise_of_its_own(self) -> NDArray[np.bool_]:
+    def has_noise_of_its_own(self) -> Marks:
         """False for bins that hold only leakage, whose cells are far from independent."""
         sensors, frames = self.totals.shape[1], int(self.counts.max())
         means = self.totals / self.counts.clip(1)[:, None, None]
@@ -61,7 +60,7 @@ class Spectra:
         return (noise > _CLIFF * nearby) & (powers[:, -1] > LOADING * powers[:, -1].mean())
 
     def bands(
-        self, usable: NDArray[np.bool_], *, by_level: bool = False
+        self, usable: Marks, *, by_level: bool = False
     ) -> tuple[list[tuple[Indices, float]], Indices]:
         """The bins of each band that stands out, with its evidence; and the bins that are left.
 
@@ -85,7 +84,7 @@ class Spectra:
             left[start:end] = False
         return found, np.flatnonzero(left)
 
-    def _joined(self, stretches: list[Stretch], usable: NDArray[np.bool_]) -> list[Stretch]:
+    def _joined(self, stretches: list[Stretch], usable: Marks) -> list[Stretch]:
         if len(stretches) < 2:
             return stretches
         # A row more lets the last stretch end at the edge.

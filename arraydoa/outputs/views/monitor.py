@@ -17,6 +17,8 @@ MOST_RECORDS_SHOWN = 600
 CLIP_SHOWN_S = 2.0
 _FULL_SCALE = 0.999
 _SILENT_POWER = 1e-30
+# A radio delivers far more in each piece than a level needs.
+_MOST_METERED_SNAPSHOTS = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,11 +103,16 @@ class Monitor:
             if self.sound is not None:
                 self._sound.extend(self.sound.of_records(block, records))
             if block is not None and len(block.samples):
-                size = np.nan_to_num(np.abs(block.samples), posinf=0).astype(float)
-                self._energy += np.einsum("fc,fc->c", size, size)
-                self._frames += len(size)
-                if self._info.kind == "audio":
-                    self._clipped |= size.max(axis=0) >= _FULL_SCALE
+                self._meter(block.samples)
+
+    def _meter(self, samples: NDArray[np.inexact]) -> None:
+        is_audio = self._info.kind == "audio"
+        metered = samples if is_audio else samples[:: 1 + len(samples) // _MOST_METERED_SNAPSHOTS]
+        size = np.nan_to_num(np.abs(metered), posinf=0).astype(float)
+        self._energy += np.einsum("fc,fc->c", size, size) * len(samples) / len(size)
+        self._frames += len(samples)
+        if is_audio:
+            self._clipped |= size.max(axis=0) >= _FULL_SCALE
 
     def restart(self) -> None:
         for branch in self._branches:

@@ -17,7 +17,7 @@ from arraydoa.frontend.iq.constant import Constant
 from arraydoa.frontend.iq.known_noise import KnownNoise
 from arraydoa.frontend.iq.rows import with_each_row
 from arraydoa.frontend.iq.scene import Scene, scene_of
-from arraydoa.ndarrays import Complexes
+from arraydoa.ndarrays import Complexes, IqSamples
 from arraydoa.pipeline.analysers.base import estimator_settings
 from arraydoa.regions import Band
 
@@ -40,7 +40,7 @@ class _Past:
     """
 
     scene: Scene = field(default_factory=Scene)
-    waiting: list[Complexes] = field(default_factory=list)
+    waiting: list[IqSamples] = field(default_factory=list)
     waiting_samples: int = 0
     latest: Scene | None = None
     likeness: complex = 0j
@@ -71,11 +71,11 @@ class SnapshotAnalyser:
         )
         # The summary of a recording of one block has that block's scene.
         self._solve = lru_cache(maxsize=1)(self._solve_scene)
-        self._block: list[Complexes] = []
+        self._block: list[IqSamples] = []
         self._past = _Past()
 
     def add(self, samples: NDArray[Any]) -> None:
-        self._block.append(self._corrected(samples))
+        self._block.append(self._corrected(_in_enough_precision(samples)))
 
     def forget(self) -> None:
         pass
@@ -85,7 +85,7 @@ class SnapshotAnalyser:
         if not pieces:
             return Estimate((), array=self._array)
         samples = self._without_dc(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
-        if energy := np.vdot(samples, samples).real:
+        if self._rate_hz is None and (energy := np.vdot(samples, samples).real):
             past.likeness += complex(len(samples) * np.vdot(samples[:-1], samples[1:]) / energy)
         enough = min(_STRETCH_SAMPLES, _MOST_STRETCH_VALUES // self._array.sensors)
         divide = self._rate_hz is not None or len(samples) >= _LONG_BLOCK_SAMPLES or not past.white
@@ -132,20 +132,20 @@ class SnapshotAnalyser:
             samples = past.constant.without_dc(samples, self._is_a_signal)
         return past.scene + scene_of(samples, past.scene.samples, self._band)
 
-    def _corrected(self, samples: NDArray[Any]) -> Complexes:
+    def _corrected(self, samples: NDArray[Any]) -> IqSamples:
         samples = samples.conj() if self._array.conjugate else samples
         if self._response is None:
             return samples
         return with_each_row(np.multiply, samples, 1 / self._response)
 
-    def _without_dc(self, samples: Complexes) -> Complexes:
+    def _without_dc(self, samples: IqSamples) -> IqSamples:
         if self._dc == "keep":
             return samples
         if self._dc == "remove":
-            return with_each_row(np.subtract, samples, samples.mean(axis=0))
+            return with_each_row(np.subtract, samples, samples.mean(axis=0, dtype=complex))
         return self._past.constant.without_dc(samples, self._is_a_signal)
 
-    def _is_a_signal(self, mean: Complexes, samples: Complexes) -> bool:
+    def _is_a_signal(self, mean: Complexes, samples: IqSamples) -> bool:
         if self._band and not self._band[0] <= 0 <= self._band[1]:
             return False
         if fits_a_wave(self._array, mean):
@@ -173,6 +173,14 @@ class SnapshotAnalyser:
         if not np.isfinite(samples).all() or not samples.any():
             raise ArraydoaError("the noise is all zero, or holds NaN or infinity; record it again")
         return KnownNoise(samples)
+
+
+def _in_enough_precision(samples: IqSamples) -> IqSamples:
+    """Single precision saves time in a long block, if its squares stay within range."""
+    is_long = len(samples) >= _STRETCH_SAMPLES
+    if is_long and 1e-15 < np.vdot(samples, samples).real < 1e25:
+        return samples
+    return samples.astype(complex, copy=False)
 
 
 def _band(setup: Setup, rate_hz: float | None) -> Band | None:

@@ -58,7 +58,8 @@ class Backlog:
                 frames += len(block.samples)
             self._frames -= frames
             self._changed.notify_all()
-        return Block(first.start_frame, np.concatenate(parts), first.wall_time_s), arrival_s
+        samples = np.concatenate(parts) if len(parts) > 1 else first.samples
+        return Block(first.start_frame, samples, first.wall_time_s), arrival_s
 
     def close(self) -> None:
         """Accept no more. What waits can still be taken."""
