@@ -114,6 +114,20 @@ def test_a_dozen_equal_sources_in_one_snapshot_do_not_hide_each_other():
 
 
 @pytest.mark.filterwarnings("error")
+def test_a_clean_pair_is_parted_at_a_fiftieth_of_a_beamwidth():
+    rng, array = np.random.default_rng(0), ULA(8, spacing_wavelengths=0.5)
+    data = array.steering([90, 90.3]) @ complex_noise(rng, 2, 100)
+    found = estimate(data + 1e-4 * complex_noise(rng, 8, 100), array, 2)
+    assert np.sort(found.azimuth_deg) == pytest.approx([90, 90.3], abs=0.02)
+
+
+def test_waves_that_cancel_have_no_more_power_than_the_data():
+    rng, array = np.random.default_rng(0), ULA(8, spacing_wavelengths=0.5)
+    for _ in range(100):
+        data = 10 * array.steering([70]) + complex_noise(rng, 8, 1)
+        assert estimate(data, array, 3).power_db.max() < 22
+
+
 def test_far_more_sources_than_the_data_hold_stay_finite():
     rng, array = np.random.default_rng(7), ULA(16, spacing_wavelengths=0.5)
     for _ in range(10):

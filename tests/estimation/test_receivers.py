@@ -74,6 +74,13 @@ def test_a_crowd_in_few_snapshots_is_counted(sensors, sources, count):
     assert sum(len(estimate(each, array)) == sources for each in data) >= 9
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("count", [9, 17])
+def test_noise_is_quietly_no_source_once_a_crowd_would_stand_out(count):
+    rng = np.random.default_rng(10)
+    assert not any(estimate(complex_noise(rng, 9, count), LINE).sources for _ in range(10))
+
+
 def test_a_crowd_that_looks_like_noise_gets_a_warning():
     data = received(np.random.default_rng(10), LINE, np.linspace(30, 150, 8), 25, 1)
     with pytest.warns(ArraydoaWarning, match="gave up"):

@@ -35,7 +35,6 @@ class Sighting:
         energy: Its power times the region's size.
         offset: From the carrier, in cycles a sample.
         scatter: The squared sine by which noise and echoes are expected to turn the response.
-        leads: It is the strongest in its region. The errors of that one bend the others.
     """
 
     source: Source
@@ -44,14 +43,12 @@ class Sighting:
     energy: float
     offset: float
     scatter: float
-    leads: bool
 
     def sine2(self, other: "Sighting") -> float:
         return 1 - abs(np.vdot(self.response, other.response)) ** 2
 
     def is_like(self, other: "Sighting") -> bool:
-        separate = self.leads and other.leads and not self.region.touches(other.region)
-        slack = _SEPARATE if separate else _NEIGHBOURING
+        slack = _NEIGHBOURING if self.region.touches(other.region) else _SEPARATE
         chance = _BEYOND_CHANCE**2 * (self.scatter + other.scatter)
         return self.region is not other.region and self.sine2(other) <= min(
             slack + chance, _HALF_A_BEAM
@@ -98,7 +95,6 @@ def sightings_in(
             10 ** (source.power_db / 10) * region.size,
             float(offsets[index]),
             float(scatters[index]),
-            index == 0,
         )
         for index, (source, response) in enumerate(zip(sources, at_carrier.T, strict=True))
     ]

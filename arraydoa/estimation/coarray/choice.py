@@ -11,7 +11,7 @@ from arraydoa.estimation.coarray.search import CoarraySearch, Proposal
 from arraydoa.estimation.settings import EstimatorSettings
 from arraydoa.estimation.snapshots.noise import NoiseCovariance, taken_whitener
 from arraydoa.estimation.snapshots.problem import Outcome
-from arraydoa.estimation.snapshots.readout import displayed
+from arraydoa.estimation.snapshots.readout import displayed, seen_source
 from arraydoa.estimation.snapshots.space import SearchSpace
 from arraydoa.estimation.steps.selecting import loudest_beam
 from arraydoa.estimation.steps.weighing import signal_rank
@@ -71,8 +71,7 @@ def outcome_on_coarray(
         model = search.fit(min(model.size + missing, lags.longest))
     excess = model.deviance / model.freedom
     fits = excess < (1 + sensors / snapshots) * (1 + _FITS_WITHIN * math.sqrt(2 / model.freedom))
-    crowded = model.size >= sensors and rank >= sensors - 2
-    if not (needed or crowded or (fits and (2 * model.size >= sensors or model.size > rank))):
+    if not (needed or (fits and (2 * model.size >= sensors or model.size > rank))):
         return None
     sources = _sources(space, model, period, 10 * math.log10(mean) + scale_db)
     unexplained = not fits and (excess - 1) / data.snapshots > _LARGE_MISFIT
@@ -107,17 +106,16 @@ def _noise_shapes(space: SearchSpace, lags: Lags, noise: NoiseCovariance | None)
 
 def _sources(space: SearchSpace, model: Model, period: float, level_db: float) -> list[Source]:
     """Those in view, strongest first."""
-    axis, sources = space.geometry.axes[0], []
-    variances = model.variances * max(model.deviance / model.freedom, 1.0)
+    variances, sources = model.variances * max(model.deviance / model.freedom, 1.0), []
     for index in np.argsort(-model.powers).tolist():
         theta = min(max(math.remainder(model.theta[index], period), -1.0), 1.0)
-        covariance = variances[index] * np.outer(axis, axis)
-        if aliases := space.seen(theta * axis, covariance):
-            angles = space.geometry.angles(aliases[0], covariance)
-            power_db = 10 * math.log10(model.powers[index]) + level_db
-            sources.append(
-                Source(**angles._asdict(), power_db=power_db, ambiguous=len(aliases) > 1)
-            )
+        wave, covariance = (
+            [theta, math.sqrt(1 - theta**2), 0, 0],
+            np.diag([variances[index], 0, 0, 0]),
+        )
+        power_db = 10 * math.log10(model.powers[index]) + level_db
+        if source := seen_source(space, wave, covariance.tolist(), power_db):
+            sources.append(source)
     return sources
 
 

@@ -161,10 +161,8 @@ class Model:
         stiffness[noises][(self.noises <= least) & (slope[noises] < 0)] = 1e12
         precision = self.precision + np.diag(stiffness * self.precision.diagonal())
         step = np.linalg.solve(precision, slope)
-        # A weak source has a flat likelihood, and would leap to another lobe.
-        reach = 1 / (math.tau * self.data.space.bins.item())
         changes: dict[str, Any] = {
-            "theta": self.theta + step[:size].clip(-reach, reach),
+            "theta": self.theta + step[:size],
             "powers": np.maximum(self.powers + step[size : 2 * size], self.powers / 10),
             "noises": np.maximum(self.noises + step[noises], np.maximum(least, self.noises / 1e3)),
         }

@@ -18,8 +18,6 @@ _CELL_RADIUS = 0.25
 _FIRST_ERROR_STD = 0.1
 # The penalty, in standard errors of an atom's power: low, since the likelihood prunes afterwards.
 _PENALTY = 1.0
-# The likelihood knows no noise below LEAST_NOISE, so it cannot weigh a source near that.
-_WEAKEST = 10 * LEAST_NOISE
 
 
 class Proposal(NamedTuple):
@@ -74,12 +72,7 @@ class CoarraySearch:
 
     def fit(self, count: int | None) -> Model:
         model = self._resized(self._start.refined(), count)
-        for _ in range(2):
-            likeliest = model.with_likeliest_errors()
-            if likeliest.error_std == model.error_std:
-                break
-            model = self._resized(likeliest.refined(), count)
-        return model
+        return self._resized(model.with_likeliest_errors().refined(), count)
 
     def _positive_pbpdn(self) -> tuple[Proposal, Model]:
         """Weighted by the lags' errors, with the noise as unpenalised atoms."""
@@ -109,21 +102,14 @@ class CoarraySearch:
     def _resized(self, model: Model, count: int | None) -> Model:
         """Drop and add sources, while the likelihood asks for it or until there are `count`."""
         model = self._pruned(model, count)
-        for _ in range(2 * self._most):
-            short = count is not None and model.size < count
-            if model.size >= self._most and not short:
-                break
+        while model.size < self._most:
+            short = model.size < (count or 0)
             grown, promised = self._grown(model)
-            needed = self._needed(model)
-            if promised < needed / 2 and not short:
+            if promised < self._needed(model) / 2 and not short:
                 break
             grown = grown.refined()
-            if not short:
-                if model.deviance - grown.deviance < self._needed(grown):
-                    break
-                grown = self._pruned(grown, count)
-                if grown.deviance > model.deviance - 1 and grown.size <= model.size:
-                    break
+            if model.deviance - grown.deviance < self._needed(grown) and not short:
+                break
             model = grown
         return model
 
@@ -131,27 +117,15 @@ class CoarraySearch:
         while model.size > (count or 0):
             powers = slice(model.size, 2 * model.size)
             scores = model.powers**2 / (model.variances[powers] + np.finfo(float).tiny)
-            scores[model.powers < _WEAKEST * model.powers.max()] = 0
             weakest = int(scores.argmin())
             if count is None and scores[weakest] > 2 * self._needed(model):
                 break
-            fewer = self._without(model, weakest).refined()
-            needed = self._needed(model) if scores[weakest] else math.inf
-            if count is None and fewer.deviance - model.deviance > needed:
+            kept = np.arange(model.size) != weakest
+            fewer = replace(model, theta=model.theta[kept], powers=model.powers[kept]).refined()
+            if count is None and fewer.deviance - model.deviance > self._needed(model):
                 break
             model = fewer
         return model
-
-    def _without(self, model: Model, index: int) -> Model:
-        theta, powers = np.delete(model.theta, index), np.delete(model.powers, index)
-        if len(theta):
-            # Half of a split source gives its power back to the other half.
-            gaps = model.theta[index] - theta
-            nearest = int(abs(gaps).argmin())
-            if abs(gaps[nearest]) < 4 * self._width:
-                powers[nearest] += model.powers[index]
-                theta[nearest] += gaps[nearest] * model.powers[index] / powers[nearest]
-        return replace(model, theta=theta, powers=powers)
 
     def _grown(self, model: Model) -> tuple[Model, float]:
         """With the source that the score test favours, and the fall in deviance it promises."""

@@ -80,9 +80,7 @@ def estimate_from_covariance(
     That number sets the errors and the count. The options are those of `estimate`, so `noise` is
     snapshots here too.
     """
-    if unknown := sorted(options.keys() - vars(EstimatorSettings()).keys()):
-        raise ArraydoaError(f"there is no option {unknown[0]!r}; see those of `estimate`")
-    settings = EstimatorSettings(sources=sources, **options)
+    settings = settings_of(sources, options)
     space = narrowband_space(array, settings)
     matrix = as_complex("the covariance", covariance)
     if matrix.shape != (array.sensors, array.sensors):
@@ -101,6 +99,12 @@ def estimate_from_covariance(
         )
     taken = None if noise is None else noise_covariance(noise, array, scale_db / 2)
     return with_warnings(solve_covariance(space, settings, matrix, snapshots, scale_db / 2, taken))
+
+
+def settings_of(sources: int | None, options: dict[str, Any]) -> EstimatorSettings:
+    if unknown := sorted(options.keys() - vars(EstimatorSettings()).keys()):
+        raise ArraydoaError(f"there is no option {unknown[0]!r}; see those of `estimate`")
+    return EstimatorSettings(sources=sources, **options)
 
 
 def narrowband_space(array: SensorArray, settings: EstimatorSettings) -> SearchSpace:

@@ -100,23 +100,32 @@ def _select(problem: Problem, growth: Growth) -> Count:
 
 
 def _place(problem: Problem, growth: Growth, found: Fit) -> Placed:
-    space, settings, modes, _ = problem
+    _, settings, modes, _ = problem
     fit, rivalled = settle_aliases(growth.fitter, found)
     placed = place(growth.fitter, modes, fit)
     fewest = min(settings.sources or 1, fit.size)
     if near := with_curvature(growth.fitter, modes, placed, growth.peaks, fewest):
         placed, rivalled = near, [any(rivalled)] * near.fit.size
-    while placed.fit.size > (settings.sources or 0) and (
-        pair := unresolved_pair(space, placed.fit, placed.noise * (4 if placed.errors else 1))
-    ):
-        # One source that is spread or moves, or whose wave is tapered, fits as a close pair.
-        # An array with errors must show twice the usual gap for that to be believed.
-        del rivalled[pair[1]]
-        merged = placed.fitter.fit(np.delete(placed.fit.waves, pair[1], axis=0))
-        placed = place(placed.fitter, modes, merged)
+    while placed.fit.size > fewest and (spurious := _spurious(settings, placed)) is not None:
+        del rivalled[spurious]
+        fewer = placed.fitter.fit(np.delete(placed.fit.waves, spurious, axis=0))
+        placed = place(placed.fitter, modes, fewer)
     if not settings.refine or settings.method != "pbpdn":
         placed = unrefined(placed, growth.peaks)
     return placed._replace(rivalled=rivalled) if any(rivalled) else placed
+
+
+def _spurious(settings: EstimatorSettings, placed: Placed) -> int | None:
+    """A wave to leave out, of a fit that has more than were asked for."""
+    space, fit = placed.fitter.space, placed.fit
+    # One source that is spread or moves, or whose wave is tapered, fits as a close pair.
+    # An array with errors must show twice the usual gap for that to be believed.
+    if pair := unresolved_pair(space, fit, placed.noise * (4 if placed.errors else 1)):
+        return pair[1]
+    # Further waves that leave the fit so poor are scatter, and only bend the wanted ones.
+    if settings.sources and placed.errors > RECEIVER.worst_errors and space.geometry.sees_all:
+        return int(np.abs(fit.amplitudes[:, 0]).argmin())
+    return None
 
 
 def _misfit(problem: Problem, placed: Placed | None) -> float:

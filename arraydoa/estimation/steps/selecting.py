@@ -46,8 +46,10 @@ class SourceCounter(NamedTuple):
             if self.is_real(known, last, fit):
                 known = fit
             last = fit
-        unknown_noise = not (self.modes.many or self.modes.taken)
-        return Count(known, unknown_noise and not known.size and last.misfit < 0.5)
+        # With as many snapshots as sensors, any crowd that the array can part stands out as modes.
+        modes = self.modes
+        may_hide = modes.snapshots < self.space.sensors or (modes.rank > 0 and not modes.many)
+        return Count(known, may_hide and not (modes.taken or known.size) and last.misfit < 0.5)
 
     def is_real(self, known: Fit, last: Fit, fit: Fit) -> bool:
         """The waves that `fit` has beyond `known`; `last` has one fewer than `fit`.

@@ -26,10 +26,12 @@ _SHADOW_EVIDENCE = 0.15
 
 
 class EstimateAnalyser:
+    band_hz: tuple[float, float] | None = None
+    least_frames = 1
+
     def __init__(self, setup: Setup, rate_hz: float | None) -> None:
         array = setup.array
         self._snapshots = SnapshotAnalyser(setup, rate_hz)
-        self.band_hz, self.least_frames = self._snapshots.band_hz, self._snapshots.least_frames
         wavelength = math.tau / array.carrier_wavenumber
         self.resolution = min(_RAYLEIGH * wavelength / array.aperture, _COARSEST)
         self._geometry, self._readout = array.geometry, Readout(array)
@@ -42,7 +44,7 @@ class EstimateAnalyser:
         self._snapshots.add(samples)
 
     def forget(self) -> None:
-        self._snapshots.forget()
+        """Blocks share no frames, so a gap needs nothing."""
 
     def end_block(self, expected: Sequence[Expectation], time_s: float, *, last: bool) -> Findings:
         found = self._snapshots.end_block()

@@ -56,9 +56,6 @@ class _Past:
 
 
 class SnapshotAnalyser:
-    band_hz: tuple[float, float] | None = None
-    least_frames = 1
-
     def __init__(self, setup: Setup, rate_hz: float | None = None) -> None:
         self._array, self._dc, self._rate_hz = setup.array, setup.analysis.dc, rate_hz
         self._response = None if setup.calibration is None else setup.calibration.response()
@@ -76,9 +73,6 @@ class SnapshotAnalyser:
 
     def add(self, samples: NDArray[Any]) -> None:
         self._block.append(self._corrected(_in_enough_precision(samples)))
-
-    def forget(self) -> None:
-        pass
 
     def end_block(self) -> Estimate:
         pieces, self._block, past = self._block, [], self._past

@@ -49,11 +49,9 @@ def estimate_many(
     >>> [round(found.azimuth_deg[0]) for found in estimate_many(array.steering([40, 70]).T, array)]
     [40, 70]
     """
-    if unknown := sorted(options.keys() - vars(EstimatorSettings()).keys()):
-        raise ArraydoaError(f"there is no option {unknown[0]!r}; see those of `estimate`")
     if not isinstance(jobs, Executor) and not (isinstance(jobs, Integral) and jobs >= 0):
         raise ArraydoaError(f"jobs must be a whole number from 0, or an Executor, not {jobs!r}")
-    settings = EstimatorSettings(sources=sources, **options)
+    settings = single.settings_of(sources, options)
     single.narrowband_space(array, settings)
     data = _checked(stack, array)
     step = min(max(_PIECE_VALUES // (data.shape[1] * data.shape[2]), 1), _MOST_IN_A_PIECE)
