@@ -7,6 +7,7 @@ from array_signals import complex_noise, snapshots
 from arraydoa import ULA, ArraydoaWarning, LinearArray, PlanarArray, estimate
 from arraydoa.estimation.snapshots import problem as narrowband_problem
 from studies.accuracy import SCENES, measure
+from studies.comparison.scenes import Scene as ComparedScene
 from studies.reproduction.scenes import doa_problem
 
 LINE = ULA(8, spacing_wavelengths=0.5)
@@ -119,6 +120,13 @@ def test_a_clean_pair_is_parted_at_a_fiftieth_of_a_beamwidth():
     data = array.steering([90, 90.3]) @ complex_noise(rng, 2, 100)
     found = estimate(data + 1e-4 * complex_noise(rng, 8, 100), array, 2)
     assert np.sort(found.azimuth_deg) == pytest.approx([90, 90.3], abs=0.02)
+
+
+def test_a_mode_of_noise_does_not_draw_off_one_of_a_coherent_pair():
+    scene = ComparedScene(snr_db=5, separation=0.5, correlation=1)
+    for draw in map(scene.draw, (178, 429, 581, 1272)):  # noise has a loud mode in these
+        found = estimate(draw.snapshots, ULA(8, spacing_wavelengths=0.5), 2)
+        assert np.sort(found.azimuth_deg) == pytest.approx(draw.azimuth_deg, abs=2.5)
 
 
 def test_waves_that_cancel_have_no_more_power_than_the_data():

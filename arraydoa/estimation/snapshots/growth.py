@@ -69,6 +69,8 @@ class Growth:
                 grown = grown if grown and grown.misfit <= rival.misfit else rival
             if not grown:
                 return
+            if size == complete > self._modes.rank > 0:
+                grown = self._within_rank(fit, grown)
             if size == complete:
                 grown = self._off_sidelobes(fitter, grown)
             if size > self._modes.clear and (size == 2 or fit.misfit > _WORTH_A_SEARCH):
@@ -101,6 +103,14 @@ class Growth:
         penalty = 0.7 * np.linalg.norm(space.A[0].dot(left.conj().T), axis=1).max() + LEAST_POWER
         hidden = read_peaks(space, solve_sparse(space, left, self._settings, penalty=penalty))
         return fitter.extend(fit, np.concatenate([self.peaks, hidden[:3]]))
+
+    def _within_rank(self, fit: Fit, grown: Fit) -> Fit:
+        """A mode of noise may draw the last wave away from a close coherent pair."""
+        Y = self._modes.weighted(self._strengths[: self._modes.rank])
+        other = self._extend(self.fitter._replace(Y=Y), fit)
+        if not (other and self._is_at_noise(other, self._modes.rank)):
+            return grown
+        return min(grown, other, key=lambda each: sum_of_products(self._strengths, each.left))
 
     def _off_sidelobes(self, fitter: Fitter, fit: Fit) -> Fit:
         """With high sidelobes, P-BPDN may light the wrong lobes, and no small step mends that.
