@@ -1,7 +1,7 @@
 """Which detection is which track's, where the estimator has not said, or two sources blend."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import isfinite, log
 from typing import NamedTuple
@@ -13,6 +13,8 @@ from arraydoa.tracking.track import Track
 
 # Per block, and per degree of each coordinate: about one stray or new detection in five blocks.
 _STRAY_DENSITY_OF_LINES, _STRAY_DENSITY, _STRAY_DENSITY_OF_POINTS = 1e-3, 2e-5, 2e-6
+# In units of the reach of a track's outliers.
+_FARTHEST_STEP = 2.0
 # A source heard this recently may still be sounding, hidden in its neighbour's detection.
 _RECENT_S = 1.0
 # It may hide there for at most this long, and for this many times as long as it has been heard.
@@ -62,7 +64,8 @@ class Associator:
         for track, answer in list(answers.items()):
             gated = answer.heard and track.confirmed and track not in blurs
             if gated and not self._is_own(track, answer):
-                free.append(answers.pop(track))
+                free.append(answer)
+                answers[track] = replace(answer, heard=False)
         # Confirmed tracks choose first, so that an outlier cannot grow into a rival. One that the
         # estimator found silent takes a wave beside it only if it may have moved there.
         for confirmed in (True, False) if free else ():
@@ -88,8 +91,12 @@ class Associator:
         return log(track.density(detection, jumps) / stray + 1e-300)
 
     def _is_own(self, track: Track, answer: Detection) -> bool:
-        near = gap(answer.wave.tolist(), track.filter.direction, self.dimensions) < track.reach
-        return near or self.log_odds(track, answer, jumps=False) > 0
+        away = gap(answer.wave.tolist(), track.filter.direction, self.dimensions) / track.reach
+        # What could confirm a source of its own must prove by its course that a still one moved.
+        still = track.sounded_s > _RECENT_S / 2 and not track.may_move
+        if still and away > _FARTHEST_STEP and answer.evidence >= 1:
+            return False
+        return away < 1 or self.log_odds(track, answer, jumps=False) > 0
 
     def _recent(self, tracks: list[Track], time_s: float) -> list[Track]:
         return [

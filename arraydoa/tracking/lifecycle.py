@@ -12,9 +12,9 @@ from arraydoa.tracking.track import Track
 _MISS_EVIDENCE = 0.12
 # The natural log odds that an evidence of 1 stands for.
 _CONFIRMING_NATS = 6.0
-# A branch is dropped below the first of these log odds, and taken above the second. One detection
-# cannot show a motion, so it must pass the third.
-_DROPPED, _TAKEN, _TAKEN_AT_ONCE = -8.0, 0.5, 2.0
+# A branch is dropped below the first of these log odds, and taken above the second while they
+# rise. They fall if the new track stands still, as a neighbour who answers does.
+_DROPPED, _TAKEN = -8.0, 0.5
 # Above these log odds a new track is kept from view, for at most this long.
 _DOUBTED, _LONGEST_DOUBT_S = -1.5, 0.25
 # The least time in which a slow walk shows, at this many standard errors.
@@ -103,10 +103,11 @@ class LifeCycle:
         parent = track.branch.parent
         track.branch.log_odds -= self._against(parent)
         log_odds = track.branch.log_odds
-        needed = _TAKEN_AT_ONCE if track.heard_s == track.born_s else _TAKEN
         if log_odds < _DROPPED or parent not in self.tracks:
             track.branch = None
-        elif log_odds > needed and (track.confirmed or track.existence >= 1):
+        elif (
+            log_odds > _TAKEN and track.branch.rising and (track.confirmed or track.existence >= 1)
+        ):
             parent.take_over(track, track.branch.filter)
             self._atlas.join(parent.place, track.place)
             self._move_place(parent)

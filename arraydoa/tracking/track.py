@@ -25,11 +25,13 @@ class Branch:
     Attributes:
         filter: The parent's, had it heard the new track's detections.
         log_odds: Against the new track being a source of its own.
+        rising: The last detection raised them.
     """
 
     parent: "Track"
     filter: DirectionFilter
     log_odds: float
+    rising: bool = False
 
 
 class Track:
@@ -98,8 +100,9 @@ class Track:
         inflation = max(self._variances / self._weights / (weight * variance + 1e-300), 1.0)
         if branch := self.branch:
             theirs = branch.filter.read(wave, covariance)
-            branch.log_odds += branch.filter.course_log_density(theirs)
-            branch.log_odds -= self.filter.course_log_density(readings)
+            gain = branch.filter.course_log_density(theirs)
+            gain -= self.filter.course_log_density(readings)
+            branch.log_odds, branch.rising = branch.log_odds + gain, gain > 0
             branch.filter.correct(theirs, inflation, blur_deg)
         self.filter.correct(readings, inflation, blur_deg)
         self._curvature += weight / self._weights * (wave[3] - self._curvature)
