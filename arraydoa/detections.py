@@ -30,7 +30,7 @@ class Expectation(NamedTuple):
     gain: float
 
 
-@dataclass(slots=True)
+@dataclass
 class Detection:
     """What one block says of one source.
 
@@ -67,6 +67,11 @@ class Detection:
     bias_std: float = 0.0
     place_weight: float = 0.0
     spectrum: Reals | None = None
+
+
+def variance(covariance: Reals) -> float:
+    """Of a wave's direction: that part of the trace of its (4, 4) covariance."""
+    return covariance.item(0) + covariance.item(5) + covariance.item(10)
 
 
 def gap(first: Sequence[float], second: Sequence[float], dimensions: int) -> float:

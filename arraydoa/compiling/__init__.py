@@ -55,7 +55,7 @@ class _CompilationWatch(event.Listener):
                 advice = "Later runs start at once."
                 if folder is None:
                     advice = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
-                print(f"Compiling, for up to a minute. {advice}", file=sys.stderr, flush=True)
+                print(f"Compiling, for 20 to 50 s. {advice}", file=sys.stderr, flush=True)
 
     def on_end(self, step: event.Event) -> None:
         self._locks -= step.kind == "numba:compiler_lock"

@@ -59,6 +59,7 @@ class CellFrontend:
         self.outside = OutsideWatch(bands.limits_hz, self._long.bin_hz, self._long.hop)
         self.framed = self._long_framed = False
         self._blocks, self._levelling = 0, array.response is None
+        self._wide = cycles_per_hz * rate_hz > bands.short_length / 4
         self._levels = np.full(_STEADY_FRAMES, -1.0)
         self.forget()
 
@@ -87,8 +88,9 @@ class CellFrontend:
         self.framed |= len(short.spectra) > 0
         self._long_framed |= len(long.spectra) > 0
         self.outside.watch(long.spectra)
+        phase = (self._blocks + 1) * math.pi % 1
         layers, table, sampled, power, steady, usual_weight = pick_cells(
-            short, long, most, (self._blocks + 1) * math.pi % 1, self._levels, self._levelling
+            short, long, most, phase, self._levels, self._levelling, self._wide
         )
         if not usual_weight:
             return None

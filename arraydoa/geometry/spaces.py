@@ -57,6 +57,7 @@ class Space:
         self.log_looks = math.log(max(min(self.geometry.extent, period) * densities.prod(), 1))
         self.bins, self.whiteners = np.array([cycles], float), NO_WHITENERS
         self._nulls = np.empty((1, 0, self.sensors), complex)
+        self._norms: Singles | None = None
         self._paths: Singles = np.ascontiguousarray(model.paths(self.grid).T, np.float32)
         # A table's gains on the grid. Only the frequencies that are asked for take up memory.
         frequencies = len(model.response.table)
@@ -71,12 +72,16 @@ class Space:
                 whitened by the root of I - sum(v v^H).
         """
         space = self._copy()
-        space.bins, space.whiteners = cycles, NO_WHITENERS
+        space.bins, space.whiteners, space._norms = cycles, NO_WHITENERS, None
         space._nulls = np.empty((len(cycles), 0, self.sensors), complex) if nulls is None else nulls
         if nulls is not None and nulls.size:
             roots = np.sqrt(np.maximum(1 - np.vecdot(nulls, nulls).real, 0))[..., None]
             space.whiteners = np.eye(self.sensors) - (nulls / (1 + roots)).mT @ nulls.conj()
         return space
+
+    def one_bin(self, index: int) -> Self:
+        """Of those that `in_bins` was given."""
+        return self.in_bins(self.bins[index : index + 1], self._nulls[index : index + 1])
 
     def whitened(self, whitener: Complexes) -> Self:
         """A space of one bin, for data that were multiplied by this matrix."""
@@ -99,7 +104,10 @@ class Space:
         if self.whiteners.size:
             rows = rows @ self.whiteners.conj()
         steps = self._fill_gains() if len(self._gains) else self.bins
-        return np.sqrt(beam_powers(rows, self._nulls, self.bins, self._paths, self._gains, steps))
+        if not (known := self._norms is not None):
+            self._norms = np.empty((len(self.bins), len(self.grid)), np.float32)
+        grid = self._paths, self._gains, steps, self._norms
+        return np.sqrt(beam_powers(rows, self._nulls, self.bins, *grid, known))
 
     def steering(self, waves: Reals) -> Complexes:
         """(waves, sensors), whitened, in the first bin."""
@@ -130,6 +138,6 @@ class Space:
 
     def _copy(self) -> Self:
         space = object.__new__(type(self))
-        vars(space).update(vars(self))
+        space.__dict__ = vars(self).copy()
         vars(space).pop("whole", None)
         return space

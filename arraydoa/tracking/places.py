@@ -5,7 +5,7 @@ from operator import add
 
 import numpy as np
 
-from arraydoa.detections import Detection
+from arraydoa.detections import Detection, variance
 from arraydoa.geometry.directions import Matrix, Vector
 from arraydoa.ndarrays import Reals
 from arraydoa.source_spectra import BINS, span_of
@@ -20,6 +20,8 @@ _EVEN_SHARES = _BIAS_SHARE * np.eye(4)
 _INWARD_BIAS_SHARES = {1: 2.1, 2: 1.2}
 # A plane's cosines are lengthened by this share of the scatter, and by at most a tenth.
 _SURE_BIAS_SHARE, _MOST_STRETCH = 0.6, 0.1
+# Tracks ask in every block for what changes slowly, which is renewed once its sums grow so much.
+_GROWTH = 1.1
 _NO_ERROR = ((0.0, 0.0, 0.0, 0.0),) * 4
 
 
@@ -44,7 +46,8 @@ class Place:
         self._precision, self._blocks = 1e-300, 0
         self._dimensions, self._stretch = dimensions, 1.0
         self._lasting: Matrix = _NO_ERROR
-        self._lasting_weight = 0.0
+        self._span: tuple[float, float] | None = None
+        self._lasting_weight = self._span_energy = 0.0
 
     def add(self, detection: Detection, direction: Vector, duration_s: float) -> None:
         """`direction` is that of its track."""
@@ -65,7 +68,7 @@ class Place:
             self._spectrum += duration_s * detection.spectrum
         if detection.pulls is not None:
             self._pulls = self._pulls + weight * detection.pulls
-            precision = 1 / (_spread(covariance) + 1e-18)
+            precision = 1 / (variance(covariance) + 1e-18)
             for i, row in enumerate(self._strays):
                 for j in range(i + 1):
                     row[j] += precision * (wave[i] - direction[i]) * (wave[j] - direction[j])
@@ -105,7 +108,8 @@ class Place:
     def fade(self) -> None:
         """Keep of the past only a trace, which the next detection outweighs."""
         trace = 1e-9
-        self.support = self.heard_s = self._energy = self._ambiguous = self._lasting_weight = 0.0
+        self.support = self.heard_s = self._energy = self._ambiguous = 0.0
+        self._lasting_weight = self._span_energy = 0.0
         self._weight *= trace
         self._waves = [trace * each for each in self._waves]
         self._pulls = self._pulls * trace
@@ -133,7 +137,9 @@ class Place:
     @property
     def span(self) -> tuple[float, float] | None:
         """The frequencies that it holds, in cycles."""
-        return span_of(self._spectrum)
+        if self._energy > _GROWTH * self._span_energy:
+            self._span, self._span_energy = span_of(self._spectrum), self._energy
+        return self._span
 
     @property
     def ambiguous(self) -> bool:
@@ -142,14 +148,13 @@ class Place:
     @property
     def lasting(self) -> Matrix:
         """The covariance of what the room and the array add, which no averaging removes."""
-        # It changes slowly, and tracks ask in every block.
-        growth = 1.0 if self._blocks < 8 else 1.1
+        growth = 1.0 if self._blocks < 8 else _GROWTH
         if self._blocks and self._weight > growth * self._lasting_weight:
             self._lasting, self._lasting_weight = self._measure_lasting().tolist(), self._weight
         return self._lasting
 
     def _measure_lasting(self) -> Reals:
-        chance = self.latest.chance * _spread(self._covariances)
+        chance = self.latest.chance * variance(self._covariances)
         pulled = self._pulls.T.dot(self._pulls)
         pulled *= _beyond_chance(pulled, chance) / self._weight**2
         pulled += self._model_errors / self._weight
@@ -177,11 +182,6 @@ def _sum(first: Matrix, second: Matrix) -> list[list[float]]:
     ]
 
 
-def _spread(covariance: Reals) -> float:
-    """The direction's part of the trace."""
-    return covariance.item(0) + covariance.item(5) + covariance.item(10)
-
-
 def _beyond_chance(squares: Reals, chance: float) -> float:
     """The share of them that chance does not explain."""
-    return max(1 - _CHANCE_MARGIN * chance / (_spread(squares) + 1e-300), 0)
+    return max(1 - _CHANCE_MARGIN * chance / (variance(squares) + 1e-300), 0)

@@ -62,7 +62,7 @@ def test_a_cell_has_the_power_of_a_hann_frame_less_the_known_noise(length, with_
 def test_the_heaviest_cells_are_picked_with_their_phases(most):
     samples = audio(np.random.default_rng(most), ARRAY, [50], seconds=0.1, snr_db=0)
     short, long = weighed(samples, 64), weighed(samples, 512)
-    layers, table, sampled, *_ = pick_cells(short, long, most, 0.5, np.full(25, -1.0), True)
+    layers, table, sampled, *_ = pick_cells(short, long, most, 0.5, np.full(25, -1.0), True, False)
     weights = np.concatenate([short.weighed[0], long.weighed[0]], axis=None)
     wanted = np.sort(weights[weights >= 1e-12])[-most - 1 :]
     np.testing.assert_array_equal(np.sort(table[-2, :-sampled]), wanted)
@@ -77,7 +77,7 @@ def test_the_searched_cells_come_heaviest_first_even_with_ties():
     weights = rng.integers(0, 9, 70).astype(np.float32)
     layers, cycles = rng.random((1, 2, 3, 70), np.float32), rng.random(70, np.float32)
     order = np.argsort(-weights, kind="stable")[:32]
-    Y, _, kept_cycles, _ = heaviest(layers, cycles, weights, 1e9, 32)
+    Y, _, kept_cycles, *_ = heaviest(layers, cycles, weights, 1e9, 32)
     cells = (layers[0, 0] + 1j * layers[0, 1])[:, order] * np.sqrt(weights[order])
     np.testing.assert_allclose(Y[:, 0], cells.T / np.sqrt(weights[order].sum()), rtol=1e-5)
     np.testing.assert_array_equal(kept_cycles, cycles[order])

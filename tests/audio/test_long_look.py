@@ -46,6 +46,12 @@ def test_a_hum_12_db_below_diffuse_noise_is_found_and_the_noise_alone_is_not():
     assert not places(**scene)
 
 
+def test_a_fan_is_found_while_a_louder_talker_walks():
+    walker = {"azimuth_deg": 130, "speed_deg_s": 8, "signal": "speech", "level_db": -25}
+    fan, _ = places(noise(40, -48), walker, array=CIRCLE, noise={"white_db": -55}, duration_s=6)
+    assert fan.azimuth_deg == pytest.approx(40, abs=1)
+
+
 def test_speech_under_a_louder_noise_is_found():
     talker = {"azimuth_deg": 120, "signal": "speech", "level_db": -48}
     found = places(noise(50), talker, noise={"white_db": -55}, duration_s=4)

@@ -271,6 +271,14 @@ def test_a_near_talker_has_a_distance_and_a_far_one_has_none(distance_m):
 
 
 @pytest.mark.filterwarnings("ignore::arraydoa.ArraydoaWarning")
+@pytest.mark.parametrize("azimuth_deg", [0, 100, 195])
+def test_a_near_talker_is_one_on_four_microphones_far_apart(azimuth_deg):
+    talker = {"azimuth_deg": azimuth_deg + 3, "distance_m": 1.0}
+    stream = simulated(talker, array={"sensors": 4, "radius_m": 0.3}, noise={"white_db": -50})
+    (place,) = analyze(stream.read(), stream.scene.setup, rate_hz=RATE_HZ).sources
+    assert place.azimuth_deg == pytest.approx(azimuth_deg + 3, abs=0.3)
+
+
 @pytest.mark.parametrize("seconds", [6, 60])
 def test_a_seismic_wave_has_its_apparent_speed_even_in_a_short_window(seconds):
     """At the lowest speed a wave would need 9 s to cross the array."""

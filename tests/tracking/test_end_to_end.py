@@ -80,6 +80,23 @@ def test_sources_that_cross_keep_their_identities(array, signal):
     assert max(errors_deg) < 4
 
 
+def test_noises_that_cross_before_a_small_array_are_followed_whatever_their_luck():
+    sources = [{"azimuth_deg": 95 - 4 * v, "speed_deg_s": v, "signal": "noise"} for v in (12, -12)]
+    for seed in range(1, 7):
+        stream = simulated(*sources, array=SMALL_LINE, noise=SNR_20_DB, duration_s=7, seed=seed)
+        assert max(errors_by_source(tracks_in(stream), stream.truth)) < 4
+
+
+@pytest.mark.parametrize("gap_deg", [16, 22, 28])
+@pytest.mark.parametrize("pause_s", [0.1, 0.4])
+def test_a_neighbour_who_answers_is_not_the_same_talker_moved(gap_deg, pause_s):
+    first = {"azimuth_deg": 70, "active_s": [0, 2], "pitch_hz": 115}
+    second = {"azimuth_deg": 70 + gap_deg, "active_s": [2 + pause_s, 4], "pitch_hz": 205}
+    stream = simulated(first, second, array=CIRCLE, noise=SNR_20_DB, duration_s=4)
+    found = arraydoa.analyze(stream.read(), stream.scene.setup, rate_hz=16000)
+    assert sorted(found.azimuth_deg) == pytest.approx([70, 70 + gap_deg], abs=1)
+
+
 @ARRAYS
 def test_a_pause_shorter_than_the_hold_time_keeps_the_identity(array):
     talker = {"azimuth_deg": 50, "speed_deg_s": 10, "active_s": [[0, 1.7], [3.6, 4.5], [7.5, 9]]}

@@ -69,7 +69,7 @@ def waves_of(rng: np.random.Generator, index: int) -> list[tuple[float, bool]]:
 
 
 @click.command(help=__doc__)
-@click.option("--scenes", default=27, show_default=True)
+@click.option("--scenes", default=54, show_default=True)
 def main(scenes: int) -> None:
     rng = np.random.default_rng(0)
     rows = [row for index in tqdm(range(scenes), disable=None) for row in waves_of(rng, index)]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraydoa.estimation.audio.band_model import BandModel, Powers
-from arraydoa.ndarrays import Reals, Singles
+from arraydoa.ndarrays import Singles
 
 # A moment has this many frames, which is shorter than a syllable.
 _MOMENT_FRAMES = 6
@@ -29,8 +29,7 @@ class Activity:
         self._bins = bands.bins
         self._filters = np.repeat(model.filters(fit), widths, axis=0).astype(np.complex64)
         self.amplitudes = self._filters @ bands.cells.mT
-        squares = _squares(self.amplitudes)
-        heard = np.add.reduceat(squares.mean(axis=2), np.cumsum(widths) - widths)
+        heard = np.add.reduceat(_energies(self.amplitudes), np.cumsum(widths) - widths) / frames
         information = bands.snapshots[:, None] * (powers / np.maximum(heard, powers + 1e-30)) ** 2
         total = information.sum(axis=0) + 1e-30
         importance, band_powers = information / total, model.levels[:, None] * sensors
@@ -38,33 +37,30 @@ class Activity:
         self._weights = np.repeat(weights, widths, axis=0).astype(np.float32)
         self._leaks = np.repeat(weights * (heard - powers) / band_powers, widths, axis=0)
         self._frame_stds = np.sqrt(frames / total)
-        levels = _levels(bands.cells)
-        backdrop = levels.T @ np.repeat(importance / band_powers, widths, axis=0)
-        self.course, self.backdrop = _moments(self._course(squares, levels)), _moments(backdrop)
-        self.stds = self._frame_stds / np.sqrt(frames / len(self.course))
+        # The newest whole moments.
+        length = min(_MOMENT_FRAMES, frames)
+        moments, first, bins = frames // length, frames % length, len(bands.bins)
+        outputs = self.amplitudes[..., first:].reshape(bins, -1, moments, length)
+        levels = _energies(bands.cells[:, first:].reshape(bins, moments, -1)).T / length
+        self.course = np.einsum("bj,bjt->tj", self._weights, _energies(outputs)) / length
+        self.course -= levels @ self._leaks
+        self.backdrop = levels @ np.repeat(importance / band_powers, widths, axis=0)
+        self.stds = self._frame_stds / np.sqrt(frames / moments)
         self.shares = importance.T @ powers / sensors
 
-    def of_block(self, cells: NDArray[np.complex64]) -> Reals:
+    def of_block(self, cells: NDArray[np.complex64]) -> list[float]:
         """Each wave's power over its mean: 1, unless a `Spectrogram`'s cells show otherwise."""
-        cells = cells[self._bins]
-        course = self._course(_squares(self._filters @ cells.mT), _levels(cells))
-        levels, stds = course.mean(axis=0), self._frame_stds / len(course) ** 0.5
-        return np.where(np.abs(levels - 1) > _CHANGE_STDS * stds, levels, 1.0)
-
-    def _course(self, squares: Singles, levels: Singles) -> Reals:
-        return np.einsum("bj,bjt->tj", self._weights, squares) - levels.T @ self._leaks
-
-
-def _squares(values: NDArray[np.complex64]) -> Singles:
-    return values.real**2 + values.imag**2
+        cells = cells if len(cells) == len(self._bins) else cells[self._bins]
+        sums = np.vecdot(self._weights.T, _energies(self._filters @ cells.mT).T)
+        sums -= _energies(cells.reshape(len(cells), -1)) @ self._leaks
+        frames = cells.shape[1]
+        return [
+            total / frames if abs(total - frames) > _CHANGE_STDS * std * frames**0.5 else 1.0
+            for total, std in zip(sums.tolist(), self._frame_stds.tolist(), strict=True)
+        ]
 
 
-def _levels(cells: NDArray[np.complex64]) -> Singles:
-    parts = cells.view(np.float32)
-    return np.einsum("bts,bts->bt", parts, parts)
-
-
-def _moments(frames: Reals) -> Reals:
-    """The means of the newest whole moments."""
-    length = min(_MOMENT_FRAMES, len(frames))
-    return frames[len(frames) % length :].reshape(-1, length, frames.shape[1]).mean(axis=1)
+def _energies(values: NDArray[np.complex64]) -> Singles:
+    """Along the last axis."""
+    parts = values.view(np.float32)
+    return np.einsum("...i,...i->...", parts, parts)

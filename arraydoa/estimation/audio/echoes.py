@@ -21,12 +21,12 @@ _PEAK_WIDTH = 0.9
 
 
 class Likeness(NamedTuple):
-    """For each wave (row) and each other (column), peaks of their cross-correlation beyond chance.
+    """For each wave (row) and each other (column), their cross-correlation beyond chance.
 
-    A plain copy has 1.
+    A plain copy of white sound has 1.
 
     Attributes:
-        trailing: Where the row's wave comes later, less a share of the peak where it leads.
+        trailing: Its norm where the row's wave comes later, less a share of that where it leads.
         simultaneous: The highest peak, if that is at no delay, and otherwise 0.
     """
 
@@ -75,10 +75,12 @@ def compare_waves(
         peaks.shape[2] // 2,
         min(math.ceil(bins.cycles_per_bin * bins.length / 2), len(near) // 2),
     )
-    before, after = peaks[..., :zero].max(axis=2), peaks[..., zero + 1 :].max(axis=2)
     at_once = peaks[..., zero - slack : zero + slack + 1].max(axis=2)
-    together = at_once > _PEAK_WIDTH * np.maximum(before, after)
-    return Likeness((after - _LEADING_SHARE * before) * ~together, at_once * together)
+    together = at_once > _PEAK_WIDTH * peaks.max(axis=2)
+    # An echo comes by several ways, so all its delays count.
+    before, after = (np.linalg.norm(side, axis=2) for side in np.split(peaks, [zero], axis=2))
+    trailing = (after - _LEADING_SHARE * before) * math.sqrt(bins.size / bins.length)
+    return Likeness(trailing * ~together, at_once * together)
 
 
 def _hann_overlap(shift: Reals) -> Reals:

@@ -10,6 +10,7 @@ from arraydoa.cells import Cells, Spectrogram
 from arraydoa.detections import Detection, Expectation, gap
 from arraydoa.estimation.audio.aliases import rivals
 from arraydoa.estimation.audio.bands import Window
+from arraydoa.estimation.audio.following import follow
 from arraydoa.estimation.audio.joining import Heard, join
 from arraydoa.estimation.audio.kinds import Kind
 from arraydoa.estimation.audio.long_look import WINDOW_FRAMES, LongLook, Look, Sound
@@ -61,10 +62,13 @@ class AudioEstimator:
         self._schedule.advance(block.cells.shape[1], steady=cells.steady)
         once = self._look_if_due([each.wave for each in expected if each.confirmed], last=last)
         heard = self._heard(block, steady=cells.steady)
-        heard += [Heard(each, leads=False) for each in once if each.evidence]
-        if self._look and heard:
-            kinds = [each.kind for each in self._look.sounds]
-            explained = all(each.leads for each in heard) and Kind.PASSING not in kinds
+        heard += [Heard(each, each.power, leads=False) for each in once if each.evidence]
+        kinds = [each.kind for each in self._look.sounds] if self._look and heard else []
+        explained = bool(kinds) and all(each.leads for each in heard) and Kind.PASSING not in kinds
+        if cells.steady and not explained:
+            known = [each for each in detections if _is_confirmed(each, expected)]
+            explained = follow(self._mixture, cells, known, expected)
+        if kinds or explained:
             alone = len(kinds) == 1
             detections = join(
                 self._mixture, detections, heard, expected, alone=alone, complete=explained
@@ -94,13 +98,13 @@ class AudioEstimator:
         """The look's sources that sound in this block, at their levels."""
         if not (self._look and self._sources):
             return []
-        heard, levels = [], self._look.activity.of_block(block.cells).tolist()
+        heard, levels = [], self._look.activity.of_block(block.cells)
         for j, each in self._sources.items():
             level, lasting = levels[j], self._look.sounds[j].kind is Kind.STEADY
             if level > _HEARD_SHARE:
                 power = each.power * (1.0 if lasting and level > _UNCHANGED[1] else level)
                 leads = steady and lasting and _UNCHANGED[0] < level <= _UNCHANGED[1]
-                heard.append(Heard(replace(each, power=power), leads))
+                heard.append(Heard(each, power, leads))
         return heard
 
     def _look_if_due(self, tracks: Sequence[Sequence[float]], *, last: bool) -> list[Detection]:
@@ -148,6 +152,8 @@ class AudioEstimator:
 
 def is_source(detection: Detection, expected: Sequence[Expectation]) -> bool:
     """It was heard, and is a confirmed track's or enough to confirm one."""
-    index = detection.expectation
-    confirmed = index is not None and expected[index].confirmed
-    return detection.heard and (confirmed or detection.evidence >= 1)
+    return detection.heard and (detection.evidence >= 1 or _is_confirmed(detection, expected))
+
+
+def _is_confirmed(detection: Detection, expected: Sequence[Expectation]) -> bool:
+    return detection.expectation is not None and expected[detection.expectation].confirmed

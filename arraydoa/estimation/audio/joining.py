@@ -1,12 +1,11 @@
 """One detection for each source, from those of the quick look and of the long one."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from arraydoa.detections import Detection, Expectation, gap
+from arraydoa.detections import Detection, Expectation, gap, variance
 from arraydoa.estimation.audio.mixture import MixtureModel
 from arraydoa.source_spectra import span_of
 
@@ -15,8 +14,9 @@ _SAME = 1.5
 # The quick look follows a lone source without delay, unless its variance is this many times more.
 # Sources that overlap mislead it, so among several its variance must be as many times less.
 _SHARPER = 16.0
-# A leading sound weighs so much more, that even the first look outweighs the blocks before it.
-_LEADING_WEIGHT = 1000.0
+# In its place, a leading sound weighs this for each block, over its variance. So a sharp look
+# outweighs the blocks before it, and a vague one does not outweigh an onset.
+_LEADING_WEIGHT = 0.1
 _VETO = -0.4
 _TONE_RATIO = 1.2
 
@@ -25,6 +25,7 @@ class Heard(NamedTuple):
     """A sound of the long look in one block. `leads` if it is steady, and the block too."""
 
     detection: Detection
+    power: float
     leads: bool
 
 
@@ -55,18 +56,18 @@ def join(
     slots += [_Slot(each.wave.tolist(), None, each) for each in quick if each.expectation is None]
     pairs = _pair(mixture, [each.detection.wave.tolist() for each in long], slots)
     joined, handicap = [], _SHARPER if alone else 1 / _SHARPER if len(long) > 1 else 1
-    for j, (detection, leads) in enumerate(long):
+    for j, (detection, power, leads) in enumerate(long):
         _, expectation, own = slots[pairs[j]] if j in pairs else _Slot((), None, None)
-        sharper = own and handicap * _variance(detection) < _variance(own)
+        sharper = own and handicap * variance(detection.covariance) < variance(own.covariance)
         if own and own.heard and not (leads and sharper):
-            joined.append(replace(own, evidence=max(own.evidence, detection.evidence)))
+            own.evidence = max(own.evidence, detection.evidence)
+            joined.append(own)
             continue
-        gain, weight = max(detection.gain, own.gain if own else 0.0), detection.weight * leads
-        joined.append(
-            replace(
-                detection, gain=gain, expectation=expectation, place_weight=_LEADING_WEIGHT * weight
-            )
-        )
+        repeated = copy(detection)
+        repeated.power, repeated.expectation = power, expectation
+        repeated.gain = max(detection.gain, own.gain if own else 0.0)
+        repeated.place_weight = _LEADING_WEIGHT * leads / variance(detection.covariance)
+        joined.append(repeated)
     for k, (_, expectation, own) in enumerate(slots):
         if own and k not in pairs.values():
             confirmed = expectation is not None and expected[expectation].confirmed
@@ -96,7 +97,3 @@ def _pair(mixture: MixtureModel, waves: list[list[float]], slots: list[_Slot]) -
         if j not in pairs and k not in pairs.values():
             pairs[j] = k
     return pairs
-
-
-def _variance(detection: Detection) -> float:
-    return float(np.trace(detection.covariance[:3, :3]))

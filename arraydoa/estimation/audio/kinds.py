@@ -4,7 +4,6 @@ import math
 from enum import Enum, auto
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arraydoa.estimation.audio.activity import Activity
 from arraydoa.estimation.audio.echoes import Likeness
@@ -14,7 +13,9 @@ from arraydoa.geometry.spaces import Space
 from arraydoa.ndarrays import Reals
 
 # A wave that trails another with this correlation is its echo. tools/studies/fit_echoes.py fits it.
-ECHO_CORRELATION = 0.15
+ECHO_CORRELATION = 0.44
+# With no delay, a peak of this height shows a copy.
+_COPY_CORRELATION = 0.15
 # Sound is steady if its lower quartile has this share of its mean power, but for chance.
 _STEADY_SHARE, _QUARTILE_STDS = 0.8, 0.67
 _FEWEST_MOMENTS = 3
@@ -22,15 +23,12 @@ _FEWEST_MOMENTS = 3
 _BACKDROP_SHARE = 0.7
 # A stretch of a moving source's path has less than this share in one half of the window.
 _HALF_SHARE = 0.4
-# A wave that comes and goes is part of a clearer one whose phases differ by less than this.
-_SPLIT_RAD = 0.5
+# A wave moves if it will be this many resolutions away by the next look.
+_MOVING = 0.25
 # Two loudspeakers with one signal are about equally loud, and at least so many beamwidths apart.
 _TWIN_SHARE, _TWIN_GAP, _TWIN_CORRELATION = 0.5, 2.0, 0.7
 # Electrical noise lies this near to no delay at all, and has less than this share of the power.
 _COMMON_STDS, _COMMON_SHARE = 3.0, 0.25
-
-
-Marks = NDArray[np.bool]
 
 
 class Kind(Enum):
@@ -61,22 +59,24 @@ def classify(
     masked = still & (backdrop > _BACKDROP_SHARE) & (activity.shares @ ~steady < 0.5)
     copies = _copies(likeness, powers, space.gaps(found.waves[:, None], found.waves))
     # A short window hides some of an echo's likeness, so there a little raises a doubt.
-    doubted = copies > ECHO_CORRELATION * math.sqrt(fullness)
+    doubted = copies > math.sqrt(fullness)
     # A faint wave's direction is poor in one too, and can wait for a fuller window.
     doubted |= found.evidence < (1 if last else fullness**-0.5)
     # So can one beneath louder sound that comes and goes, which leaks into it.
     doubted |= (powers < powers[~steady].max(initial=0)) & (fullness < 0.5 and not last)
-    doubted |= lengths > EDGE_COSINES
+    # One that moves is smeared into fainter waves, which come and go.
+    moving = found.lags > _MOVING * resolution
+    doubted |= moving | ~steady & (powers < powers[moving].max(initial=0))
+    # Steadiness takes some moments to show, and a place must be sharp and within the search.
     doubted |= len(activity.course) < _FEWEST_MOMENTS
-    doubted |= np.linalg.norm(found.lags, axis=1) > resolution / 2
     variances = np.einsum("jii->j", found.covariances[:, :axes, :axes])
-    doubted |= variances > resolution**2
-    doubted |= _split(found, steady, copies <= ECHO_CORRELATION, resolution, space)
+    doubted |= (variances > resolution**2) | (lengths > EDGE_COSINES)
     # Real sources often lie straight before a line, so there one standard deviation is the limit.
-    central = lengths**2 < (_COMMON_STDS if axes > 1 else 1) ** 2 * variances
+    stds = _COMMON_STDS if axes > 1 else 1
+    central = lengths**2 < np.minimum(stds**2 * variances, resolution**2)
     common = steady & central & (activity.shares.diagonal() < _COMMON_SHARE)
     verdicts = {
-        Kind.ECHO: copies > ECHO_CORRELATION,
+        Kind.ECHO: copies > 1,
         Kind.COMMON: steady & (powers <= powers[common].max(initial=0)),
         Kind.STEADY: steady & ~doubted,
         Kind.MASKED: masked & ~doubted,
@@ -92,23 +92,13 @@ def _lower_quartile(blocks: Reals) -> Reals:
 
 
 def _copies(likeness: Likeness, powers: Reals, gaps: Reals) -> Reals:
-    """How much each wave is a copy of another. With no delay, the weaker is the copy."""
+    """Above 1, a wave is a copy of another. With no delay, the weaker is the copy."""
     twins = (gaps > _TWIN_GAP) & (likeness.simultaneous > _TWIN_CORRELATION)
     weaker = powers[:, None] < powers * np.where(twins, _TWIN_SHARE, 1)
     # In their low bands twins are one wave between them, which is only half as like to each.
     together = likeness.simultaneous * weaker * (1 + twins.any())
-    copies = np.maximum(likeness.trailing, together).max(axis=1)
+    copies = np.maximum(likeness.trailing / ECHO_CORRELATION, together / _COPY_CORRELATION).max(
+        axis=1
+    )
     copies[copies.argmin()] = 0
     return copies
-
-
-def _split(
-    found: SteadyWaves, steady: Marks, direct: Marks, resolution: float, space: Space
-) -> Marks:
-    """A source that moves, or whose pitch does, gives waves side by side that come and go."""
-    cosines, others = found.waves[:, : space.dimensions], ~np.eye(len(steady), dtype=bool) & direct
-    gaps = np.linalg.norm(cosines[:, None] - cosines, axis=2)
-    beside = others & (gaps < resolution) & ~(steady & steady[:, None])
-    phases = gaps * np.array([space.model.kappa(each) for each in found.cycles])[:, None]
-    within = others & (phases < _SPLIT_RAD) & (found.evidence[:, None] < found.evidence)
-    return beside.any(axis=1) | (within.any(axis=1) & ~steady)

@@ -22,8 +22,9 @@ _TRIALS = 1024
 # Cells are chosen for being loud, and loud diffuse noise lies more in its strongest modes: as if
 # its covariance were raised to this power.
 _SELECTION_POWER = 1.5
-# With fewer sensors, their own errors would pass for curvature.
-_FEWEST_FOR_CURVATURE = 6
+# With fewer sensors, their own errors would pass for curvature. But across more wavelengths than
+# the second figure, a near source's wave is too curved for that, or to be taken for flat.
+_FEWEST_FOR_CURVATURE, _CURVED_CYCLES = 6, 8.0
 # A cell's misfit is at most that of a wave that is this far off.
 _WIDEST_MISS_RAD = 0.45
 # A room blurs a source by more than a large array's beam, so resolution grows slower than kappa.
@@ -53,7 +54,8 @@ class MixtureModel:
             _RESOLUTION / model.kappa(most_cycles) ** _RESOLUTION_POWER, _COARSEST
         )
         self.most_curvature = min(array.aperture / _NEAREST_M, MOST_CURVATURE)
-        if array.sensors < _FEWEST_FOR_CURVATURE or array.response is not None:
+        fewest = _FEWEST_FOR_CURVATURE if most_cycles < _CURVED_CYCLES else model.unknowns + 2
+        if array.sensors < fewest or array.response is not None:
             self.most_curvature = 0.0
         growth = (model.kappa(1) * _WIDEST_MISS_RAD) ** 2
         step = _ANCHOR_STEPS[model.dimensions if model.unknowns > 1 else 1]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,9 @@ from arraydoa.estimation.audio.kernels.records import PRIOR, Records
 from arraydoa.estimation.audio.mixture import MixtureModel
 from arraydoa.estimation.audio.search import search_cells
 from arraydoa.estimation.settings import EstimatorSettings
+from arraydoa.estimation.thresholds import evidence_needed
 from arraydoa.ndarrays import Reals, Singles
 
-_ITERATIONS = 3
 # Longer blocks hold more sources, and get more.
 _PROPOSALS, _CELLS_PER_PROPOSAL = 2, 400
 # In resolutions: how far a known source may seem to be from its track, typically and at most.
@@ -26,9 +25,10 @@ _USUAL_STRAY = 0.3
 _FARTHEST_STRAY = 0.7
 # Nor may it go more than this share of the way to a neighbour, whose cells it would take.
 _NEIGHBOUR_SHARE = 0.25
-# In resolutions: steady sources nearer than this blend.
-_BLENDING = 5.0
 _CURVATURE_STD = 0.15
+# A new wave has no evidence unless it explains this weight, in independent cells, and the second
+# figure for each nat that the strongest known one gains.
+_LEAST_WEIGHT, _WEIGHT_PER_GAIN = 0.1, 0.01
 
 
 @dataclass(slots=True)
@@ -64,43 +64,47 @@ def find_owners(
 ) -> tuple[Ownership, list[Start]]:
     """Also gives where each wave started. `low` is for `search_cells`."""
     curvature = _CURVATURE_STD**-2 if mixture.most_curvature else 1e18
-    starts, confirmed = _known_starts(mixture, expected, curvature), 0
-    for each in expected:
-        confirmed += each.confirmed
-    unowned = cells.weights
-    if confirmed:
-        unowned = fit_waves(mixture, cells, unit_weight, starts[:confirmed], confirmed, 0).unowned
-    solution = search_cells(mixture, settings, cells, unowned, low=low)
-    proposals = min(_PROPOSALS + len(unowned) // _CELLS_PER_PROPOSAL, 3 * _PROPOSALS)
+    starts = _known_starts(mixture, expected, curvature)
+    confirmed = sum([each.confirmed for each in expected])
+    found = _fit_distinct(mixture, cells, unit_weight, starts, confirmed)
+    least = _LEAST_WEIGHT + _WEIGHT_PER_GAIN * max([0.0, *found.claims["gain"].tolist()])
+    # With a count to fill, even a poor candidate is worth remembering.
+    least = 0.0 if settings.sources else evidence_needed(least, settings.sensitivity_db)
+    solution = search_cells(mixture, settings, cells, found.unowned, least, low=low)
+    known = len(starts)
+    proposals = min(_PROPOSALS + len(found.unowned) // _CELLS_PER_PROPOSAL, 3 * _PROPOSALS)
     for wave in solution.peaks()[:proposals].tolist():
         if not _is_near(mixture, wave, [start.wave for start in starts]):
             starts.append(Start(wave, solution.space.cell**-2, 2.0, curvature / 10))
-    first, blends = True, _blends(mixture, starts[:confirmed]) if cells.steady else []
+    if len(starts) > known:
+        found = _fit_distinct(mixture, cells, unit_weight, starts, confirmed)
+    return found, starts
+
+
+def _fit_distinct(
+    mixture: MixtureModel, cells: Cells, unit_weight: float, starts: list[Start], confirmed: int
+) -> Ownership:
+    """An unconfirmed wave that ends on an earlier one is deleted from `starts`."""
+    first = True
     while True:
-        found = fit_waves(mixture, cells, unit_weight, starts, confirmed, _ITERATIONS)
-        waves, again = found.claims["wave"].tolist(), False
+        found, again = fit_waves(mixture, cells, unit_weight, starts, confirmed), False
         for j in reversed(range(confirmed, len(starts))):
-            if _is_near(mixture, waves[j], waves[:j] + blends):
+            waves, claim = found.claims["wave"].tolist(), found.claims[j]
+            if _is_near(mixture, waves[j], waves[:j]):
                 del starts[j]
                 again = True
             elif first and starts[j].expectation is None:
                 # Of equal aliases, one that exists and is in view is the source.
-                claim = found.claims[j]
                 others = rivals(mixture.model, claim["wave"], claim["cycles"], claim["spread"])
                 if others and not is_seen(mixture.model, claim["wave"]):
                     starts[j].wave, again = others[0].tolist(), True
         if not again:
-            return found, starts
+            return found
         first = False
 
 
 def fit_waves(
-    mixture: MixtureModel,
-    cells: Cells,
-    unit_weight: float,
-    starts: list[Start],
-    confirmed: int,
-    iterations: int,
+    mixture: MixtureModel, cells: Cells, unit_weight: float, starts: list[Start], confirmed: int
 ) -> Ownership:
     rows = [(s.wave, s.precision, s.reach, s.curvature_precision, s.earlier_gain) for s in starts]
     priors = np.array(rows, PRIOR)
@@ -109,9 +113,7 @@ def fit_waves(
         likelihood = likelihood._replace(
             whiteners=np.empty((len(likelihood.whiteners), 0, 0), complex)
         )
-    return Ownership(
-        priors, *own_cells(cells, unit_weight, likelihood, priors, confirmed, iterations)
-    )
+    return Ownership(priors, *own_cells(cells, unit_weight, likelihood, priors, confirmed))
 
 
 def _known_starts(
@@ -128,15 +130,6 @@ def _known_starts(
             start.reach, other.reach = min(start.reach, room), min(other.reach, room)
         starts.append(start)
     return starts
-
-
-def _blends(mixture: MixtureModel, known: list[Start]) -> list[list[float]]:
-    """Steady sources that are close share their cells, which then fit the wave between them."""
-    return [
-        [(a + b) / 2 for a, b in zip(first.wave, second.wave, strict=True)]
-        for first, second in combinations(known, 2)
-        if gap(first.wave, second.wave, mixture.model.dimensions) < _BLENDING * mixture.resolution
-    ]
 
 
 def _is_near(mixture: MixtureModel, wave: list[float], others: Sequence[Sequence[float]]) -> bool:

@@ -46,7 +46,8 @@ class QuickLook:
         self.groups = BANDS + 2 * sensors
         bands, phases, levels, unchecked = _SHIFT_FACTORS
         # With no phase to spare, only their levels show how alike the sensors are.
-        usual = unchecked if sensors <= model.unknowns + 1 and not model.array.response else 0.0
+        spare = sensors - 1 - model.unknowns - (mixture.most_curvature > 0)
+        usual = unchecked if spare <= 0 and not model.array.response else 0.0
         self._factors = [
             np.repeat([bands, phases, last], [BANDS, sensors, sensors])[:, None].repeat(4, 1)
             for last in (usual, max(usual, levels))

@@ -33,18 +33,22 @@ def search_cells(
     settings: EstimatorSettings,
     cells: Cells,
     weights: Singles,
+    least_weight: float = 0.0,
     *,
     low: bool = False,
     final: bool = False,
 ) -> SparseSolution:
     """
     Args:
+        least_weight: The penalty keeps out the waves that explain less of the weights.
         low: Prefer the cells in which near and far sources look alike.
         final: No refinement follows: take more cells and a finer grid, and let the offsets settle.
     """
     model, count = mixture.model, SEARCHED_CELLS * (4 if final else 1)
     flat_cycles = _FLAT_CYCLES if low else 1e9
-    Y, nulls, cycles, rms_cycles = heaviest(cells.layers, cells.cycles, weights, flat_cycles, count)
+    Y, nulls, cycles, rms_cycles, total = heaviest(
+        cells.layers, cells.cycles, weights, flat_cycles, count
+    )
     radius = _CELL_RADIUS / 4 if final else _CELL_RADIUS
     if not final and rms_cycles * model.array.smallest_spacing > model.array.aperture:
         # Far above the aliasing limit the lobes of a few sensors are nearly alike.
@@ -57,7 +61,10 @@ def search_cells(
     space = space.in_bins(cycles, nulls)
     if final:
         return solve_above_noise(space, Y, settings, _FINAL_SHARES, _FINAL_TOLERANCE)
-    return solve_above_noise(space, Y, settings, _PENALTY_SHARES)
+    # Each atom explains one sensor's share of whatever a wave leaves.
+    share = least_weight / total
+    least = math.sqrt(share + (1 - share) / model.sensors) * (share > 0)
+    return solve_above_noise(space, Y, settings, _PENALTY_SHARES, least=least)
 
 
 def solve_above_noise(
@@ -67,17 +74,20 @@ def solve_above_noise(
     shares: tuple[float, float],
     tolerance: float = _TOLERANCE,
     noise: float | None = None,
+    least: float = 0.0,
 ) -> SparseSolution:
     """The penalty follows the noise, within those shares of the best atom's correlation.
 
     `noise` is its mean squared correlation with an atom; by default, what the best atom leaves.
+    If no atom reaches `least`, the solution is empty.
     """
     correlations = space.correlations(Y)
     best = correlations.max().item()
     if noise is None:
         noise = max(np.vdot(Y, Y).real - best * best, 0) / (space.sensors - 1)
     penalty = math.sqrt(_OVER_NOISE * noise)
-    penalty = min(max(penalty, best * shares[0]), best * shares[1]) + 1e-9
+    penalty = min(max(penalty, best * shares[0]), best * shares[1])
+    penalty = max(penalty, least) + 1e-9
     return solve_on_working_set(space, Y, correlations, penalty, settings, tolerance)
 
 

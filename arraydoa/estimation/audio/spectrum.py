@@ -79,7 +79,7 @@ def _draw(mixture: MixtureModel, blocks: list[_Block], curve: Curve | None) -> S
     (azimuth_deg, display), settings = _display(mixture), EstimatorSettings()
     beams, sparse = np.zeros(len(display.grid)), np.zeros(len(azimuth_deg))
     for cells, solutions in blocks:
-        Y, nulls, cycles, _ = heaviest(
+        Y, nulls, cycles, *_ = heaviest(
             cells.layers, cells.cycles, cells.weights, 1e9, SEARCHED_CELLS
         )
         beams += display.in_bins(cycles, nulls).correlations(Y) ** 2 / len(blocks)

@@ -42,7 +42,7 @@ _DRIFT_STDS, _LAG_DRIFTS = 2.0, 5.0
 class SteadyWaves(NamedTuple):
     """
     Attributes:
-        lags: (waves, 4), how far each will have moved by the next look. It is in the covariances.
+        lags: (waves,), how far each will have moved by the next look. It is in the covariances.
         scores: (bands, waves), how many standard deviations each stands above the noise.
         evidence: For each wave, in units of what a source needs.
         cycles, spreads: The mean of the frequencies at which each is clear, and their spread.
@@ -79,7 +79,13 @@ class Search(NamedTuple):
         left = data.Y
         while len(found.waves) < most and len(solutions) < _MOST_ROUNDS:
             solution = solve_above_noise(
-                data.space, left, settings, _PENALTY_SHARES, _TOLERANCE, data.chance
+                data.space,
+                left,
+                settings,
+                _PENALTY_SHARES,
+                _TOLERANCE,
+                data.chance,
+                data.chance**0.5,
             )
             grown = self._select(data, found, solution.peaks(), needed, most)
             if grown is found:
@@ -106,7 +112,15 @@ class Search(NamedTuple):
         lags = np.zeros((1, 4)) if lone else self._lags(found, covariances)
         covariances += lags[:, :, None] * lags[:, None]
         return SteadyWaves(
-            fit.waves, covariances, lags, found, scores, evidence, cycles, spreads, solutions
+            fit.waves,
+            covariances,
+            np.linalg.norm(lags, axis=1),
+            found,
+            scores,
+            evidence,
+            cycles,
+            spreads,
+            solutions,
         )
 
     def _add_tone(
@@ -117,9 +131,8 @@ class Search(NamedTuple):
         band = int(found.errors.argmax())
         if misfits[band] < _MISFIT or found.errors[band] < _MISFIT * np.median(found.errors):
             return None
-        Y, strongest = np.zeros_like(data.Y), data.Y[band, -1]
-        Y[band, -1] = strongest / (np.linalg.norm(strongest) + LEAST_POWER)
-        solution = solve_above_noise(data.space, Y, self.settings, _PENALTY_SHARES)
+        Y = data.Y[None, band, -1:] / (np.linalg.norm(data.Y[band, -1]) + LEAST_POWER)
+        solution = solve_above_noise(data.space.one_bin(band), Y, self.settings, _PENALTY_SHARES)
         grown = self._select(data, found, solution.peaks()[:1], needed, most)
         mended = _MISFIT**2 * grown.scatter[band] < found.scatter[band]
         return (grown, solution) if mended else None

@@ -41,6 +41,8 @@ class SparseSolution(NamedTuple):
     def peaks(self) -> Reals:
         """(peaks, 4), strongest first, with the cells that one source lights merged."""
         space, atoms = self.space, self.atoms
+        if not len(atoms):
+            return space.grid[:0]
         cells = space.grid[atoms], space.slopes[atoms], space.dimensions, space.cell, space.period
         return merge_cells(self.X, self.weights, self.beta, *cells)
 

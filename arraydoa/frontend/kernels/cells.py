@@ -15,6 +15,8 @@ _LEAST_WEIGHT = 1e-12
 _STEADY_RATIO = 3.0
 # How many cells are drawn to measure the power.
 _SAMPLED = 32
+# Below this share of the usual mean modulus, a cell's weight falls with this power of its own.
+_EVEN_SHARE, _UNEVEN_POWER = 0.85, 16
 
 
 class Weighed(NamedTuple):
@@ -139,6 +141,23 @@ def _level_sensors(cell: Singles, moduli: Singles) -> None:
 
 
 @subroutine
+def _discount_uneven(table: Singles, count: int) -> None:
+    """A frame may end before an onset has reached all sensors, and its phases then fit any wave.
+
+    So a cell loses weight if its moduli are less even than those of the cells drawn by power.
+    """
+    sensors, size = len(table) - 2, table.shape[1]
+    sums, usual = np.zeros(size, _F), _F(0)
+    for s in range(sensors):
+        for n in range(size):
+            sums[n] += table[s, n]
+    for n in range(count, size):
+        usual += sums[n] * _F(_EVEN_SHARE / (size - count))
+    for n in range(count):
+        table[sensors, n] *= min(sums[n] / usual, _F(1)) ** _UNEVEN_POWER
+
+
+@subroutine
 def _apply_nulls(layers: Singles) -> None:
     cell = layers[0]
     for null in layers[1:]:
@@ -154,11 +173,18 @@ def _apply_nulls(layers: Singles) -> None:
 
 @kernel
 def pick_cells(
-    short: Weighed, long: Weighed, most: int, phase: float, levels: Reals, levelling: bool
+    short: Weighed,
+    long: Weighed,
+    most: int,
+    phase: float,
+    levels: Reals,
+    levelling: bool,
+    wide: bool,
 ) -> tuple[Singles, Singles, int, float, bool, float]:
     """The heaviest cells, and then some drawn by their power, starting at that `phase` of a step.
 
-    `levelling` brings a cell's sensors to one modulus, which undoes their errors of gain.
+    `levelling` brings a cell's sensors to one modulus, which undoes their errors of gain. An array
+    is `wide` if sound takes much of a short frame to cross it.
 
     Returns:
         The layers; a table whose rows are the moduli, the weights and the cycles; how many were
@@ -182,6 +208,8 @@ def pick_cells(
         _apply_nulls(layers)
     elif levelling:
         _level_sensors(layers[0], table)
+        if wide:
+            _discount_uneven(table, count)
     weights, total, squares = table[sensors], 1e-300, 0.0
     for n in range(size):
         weights[n] *= n < count
@@ -193,16 +221,20 @@ def pick_cells(
 def all_cells(frames: Weighed, first: int, count: int) -> tuple[NDArray[np.complex64], Singles]:
     """The cells and the moments of a `Spectrogram` of those bins. What has no weight is zero."""
     spectra, weighed, factors, _ = frames
-    cells = np.zeros((count, len(spectra), 2 * spectra.shape[1]), _F)
-    moments = np.zeros((2, count), _F)
+    cells = np.empty((count, len(spectra), 2 * spectra.shape[1]), _F)
+    moments, row, lowest = np.zeros((2, count), _F), np.empty((2, count), _F), _U(first - 1)
     for t in range(len(spectra)):
         for i in range(count):
-            k = np.uint64(first - 1 + i)
+            k = lowest + _U(i)
             if weighed[0, t, k] > 0:
                 moments[0, i] += weighed[1, t, k]
                 moments[1, i] += weighed[1, t, k] * weighed[2, t, k]
-                for s in range(spectra.shape[1]):
-                    cells[i, t, 2 * s], cells[i, t, 2 * s + 1] = _windowed(
-                        spectra, factors, t, s, k
-                    )
+        for s in range(spectra.shape[1]):
+            # Through a row, since the sums vectorise and the scattered writes do not.
+            for i in range(count):
+                k = lowest + _U(i)
+                (x, y), kept = _windowed(spectra, factors, t, s, k), _F(weighed[0, t, k] > 0)
+                row[0, i], row[1, i] = x * kept, y * kept
+            for i in range(count):
+                cells[i, t, 2 * s], cells[i, t, 2 * s + 1] = row[0, i], row[1, i]
     return cells.view(np.complex64), moments

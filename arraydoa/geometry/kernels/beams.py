@@ -124,7 +124,14 @@ def project_with_table(
 
 @kernel
 def beam_powers(
-    rows: Complexes, nulls: Complexes, cycles: Reals, paths: Singles, gains: Singles, steps: Reals
+    rows: Complexes,
+    nulls: Complexes,
+    cycles: Reals,
+    paths: Singles,
+    gains: Singles,
+    steps: Reals,
+    norms: Singles,
+    known: bool,
 ) -> Reals:
     """For each wave, the sum over bins and columns of |a^H row|^2 / |W a|^2.
 
@@ -134,10 +141,11 @@ def beam_powers(
         paths: (sensors, waves).
         gains: (frequencies, sensors, 2, waves), the parts of a table's; or empty.
         steps: Where each bin lies among those frequencies.
+        norms: (bins, waves), each |W a|^2. They are filled unless they are `known`.
     """
     (sensors, count), columns = paths.shape, rows.shape[1]
     total = np.zeros(count)
-    sums = np.empty((columns + nulls.shape[1] + 2, 2, count), np.float32)
+    sums = np.empty((columns + nulls.shape[1] * (not known) + 2, 2, count), np.float32)
     phases, parts = sums[-1], sums[-2]
     for f in range(len(cycles)):
         for i in range(len(sums) - 1):
@@ -166,6 +174,8 @@ def beam_powers(
             part = 0 if i < columns else 1
             for j in range(count):
                 parts[part, j] += sums[i, 0, j] * sums[i, 0, j] + sums[i, 1, j] * sums[i, 1, j]
+        for j in range(0 if known else count):
+            norms[f, j] = max(_F(sensors) - parts[1, j], _F(1e-5))
         for j in range(count):
-            total[j] += parts[0, j] / max(_F(sensors) - parts[1, j], _F(1e-5))
+            total[j] += parts[0, j] / norms[f, j]
     return total

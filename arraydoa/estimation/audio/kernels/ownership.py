@@ -38,7 +38,7 @@ LEAST_MISFIT = 0.002
 MOST_EXPONENT = 4
 # Steady sound earns weights of about this by chance. Up to it, one is no clearer than another.
 _CHANCE_WEIGHT = 0.01
-_SHARE_STEPS = 3
+_ITERATIONS, _SHARE_STEPS = 3, 3
 
 
 @subroutine
@@ -56,8 +56,11 @@ def _match(beams: Singles, sensors: int, cosines: Singles, rooms: Singles) -> No
 
 
 @subroutine
-def _share_out(likelihoods: Singles, weights: Singles, shares: Reals, mixture: Singles) -> None:
-    """A few EM steps for the waves' shares. Leaves each cell's likelihood in `mixture`."""
+def _share_out(likelihoods: Singles, weights: Singles, shares: Reals, mixture: Singles) -> float:
+    """A few EM steps for the waves' shares, which give the background's.
+
+    Leaves each cell's likelihood in `mixture`.
+    """
     for step in range(_SHARE_STEPS + 1):
         background, total = 1.0, _F(1e-30)
         for j in range(len(shares)):
@@ -74,6 +77,7 @@ def _share_out(likelihoods: Singles, weights: Singles, shares: Reals, mixture: S
             for n in range(len(weights) if shares[j] else 0):
                 owned += weights[n] * likelihoods[j, n] / mixture[n]
             shares[j] *= owned / total
+    return max(background, 1e-3)
 
 
 @subroutine
@@ -154,16 +158,15 @@ def own_cells(
     likelihood: Likelihood,
     priors: Records,
     confirmed: int,
-    iterations: int,
 ) -> tuple[Singles, Records, Reals, Reals]:
-    """Move waves to fit the cells, and measure each. With no iterations, only `unowned` is valid.
+    """Move waves to fit the cells, and measure each.
 
     Args:
         unit_weight: The weight that counts as one independent cell.
         confirmed: The first so many waves are known sources. The others gain only what those leave.
 
     Returns:
-        unowned: The weights times the background's posterior.
+        unowned: The weights times the background's posterior, before the waves have moved.
         claims: A `CLAIM` for each prior.
         shifts: (count, groups, 4), which `measures.py` describes.
         overlaps: (count, count + 1): for the octaves in which each wave sounds, the gains that
@@ -196,7 +199,7 @@ def own_cells(
         # Less where the array is small against the wavelength, as there all waves look alike.
         growing = steepness[n] * steepness[n] * _F(likelihood.misfit_per_cycle2)
         misfits[n] = min(growing + _F(LEAST_MISFIT), _F(MISFIT))
-    for n in range(cells if iterations else 0):
+    for n in range(cells):
         bands[n] = int(3 * math.log2(cycles[n]) + 100 * BANDS) % BANDS
     mark_octaves(cycles, weights, likelihood.most_cycles, octaves, masses)
     for j in range(count):
@@ -206,7 +209,7 @@ def own_cells(
         for band in range(OCTAVES):
             profiles[j, band] = 1.0
         _look_up_norms(waves[j], cycles, likelihood, norms[j])
-    for iteration in range(iterations + 1):
+    for iteration in range(_ITERATIONS + 1):
         for j in range(count):
             _fill_centred_paths(response, waves[j], steps[j], paths[j])
             if tabled:
@@ -228,8 +231,10 @@ def own_cells(
             _match(beams[j], sensors, cosines[j], rooms[j])
             _fill_likelihoods(cosines[j], misfits, norms[j], exponent, likelihoods[j])
             shares[j] = 0.98 * shares[j] + 0.01 / count
-        _share_out(likelihoods, weights, shares, mixture)
-        for j in range(count if iterations else 0):
+        background = _F(_share_out(likelihoods, weights, shares, mixture))
+        for n in range(0 if iteration else cells):
+            unowned[n] = weights[n] * background / mixture[n]
+        for j in range(count):
             share, slope = _F(shares[j]), _F(2 * exponent * (1 - MISFIT))
             for n in range(cells):
                 owned[n] = share * likelihoods[j, n] / mixture[n]
@@ -247,7 +252,7 @@ def own_cells(
                 scores,
                 normal,
             )
-            if iteration < iterations:
+            if iteration < _ITERATIONS:
                 shape_profile(
                     weights, owned, octaves, masses, shares[j], changes, profiles[j], norms[j]
                 )
@@ -263,16 +268,10 @@ def own_cells(
                 measure_sensors_with_table(block, aligned[j], fit, shifts[j])
             elif len(layers) == 1:
                 measure_sensors(block, aligned[j], beams[j, 0, 0], paths[j], fit, shifts[j])
-    background = 1.0
-    for j in range(count):
-        background -= shares[j]
-        claims[j]["share"] = shares[j]
-    for n in range(cells):
-        unowned[n] = weights[n] * max(background, 1e-3) / mixture[n]
     trial = np.empty(count)
-    if iterations:
-        for j in range(count):
-            _fill_gains(j, likelihoods, weights, shares, confirmed, trial, scratch[:2])
-            claims[j]["gain"] = sum_octaves(scratch[0], octaves, gains[j])
-        fill_overlaps(profiles, gains[: count + 1], overlaps)
+    for j in range(count):
+        claims[j]["share"] = shares[j]
+        _fill_gains(j, likelihoods, weights, shares, confirmed, trial, scratch[:2])
+        claims[j]["gain"] = sum_octaves(scratch[0], octaves, gains[j])
+    fill_overlaps(profiles, gains[: count + 1], overlaps)
     return unowned, claims, shifts, overlaps

@@ -11,20 +11,21 @@ from arraydoa.ndarrays import Complexes, Reals, Singles
 @kernel
 def heaviest(
     layers: Singles, cycles: Singles, weights: Singles, flat_cycles: float, most: int
-) -> tuple[Complexes, Complexes, Reals, float]:
+) -> tuple[Complexes, Complexes, Reals, float, float]:
     """The heaviest cells, whitened and each times the root of its share of the weights.
 
     Weights fall with the fourth power above `flat_cycles`.
 
     Returns:
-        Y, (cells, 1, sensors); the nulls, (cells, rank, sensors); the cycles; and their RMS.
+        Y, (cells, 1, sensors); the nulls, (cells, rank, sensors); the cycles; their RMS; and
+        the sum of their weights as given.
     """
     left, count = np.empty(len(weights), np.float32), min(most, len(weights))
     for n in range(len(weights)):
         ratio = np.float32(cycles[n] / flat_cycles) * np.float32(cycles[n] / flat_cycles)
         left[n] = weights[n] / (np.float32(1) + ratio * ratio)
     sensors, chosen = layers.shape[2], np.empty(count, np.int64)
-    total = square = 1e-30
+    total = square = given = 1e-30
     for n in range(len(left)):
         # Its rank. Counting vectorises, and sorting would not.
         rank, own = np.int32(0), left[n]
@@ -32,7 +33,7 @@ def heaviest(
             ahead = (left[other] > own) | ((left[other] == own) & (np.int32(other) < np.int32(n)))
             rank = np.int32(rank + ahead)
         if rank < count:
-            chosen[rank] = n
+            chosen[rank], given = n, given + weights[n]
             total, square = total + own, square + own * cycles[n] ** 2
     Y, kept_cycles = np.empty((count, 1, sensors), np.complex128), np.empty(count)
     nulls = np.empty((count, len(layers) - 1, sensors), np.complex128)
@@ -51,4 +52,4 @@ def heaviest(
             root = math.sqrt(max(1 - depth, 1e-6))
             for s in range(sensors):
                 Y[i, 0, s] += along * nulls[i, r, s] * (1 / (root * (1 + root)))
-    return Y, nulls, kept_cycles, math.sqrt(square / total)
+    return Y, nulls, kept_cycles, math.sqrt(square / total), given
