@@ -97,6 +97,12 @@ def test_a_neighbour_who_answers_is_not_the_same_talker_moved(gap_deg, pause_s):
     assert sorted(found.azimuth_deg) == pytest.approx([70, 70 + gap_deg], abs=1)
 
 
+def test_the_bundled_meeting_has_a_place_for_each_of_its_four_people():
+    scene = arraydoa.load_scene("meeting")
+    found = arraydoa.analyze(arraydoa.SimulatedStream(scene).read(), scene.setup, rate_hz=16000)
+    assert sorted(source.moving for source in found.sources) == [False, False, False, True]
+
+
 @ARRAYS
 def test_a_pause_shorter_than_the_hold_time_keeps_the_identity(array):
     talker = {"azimuth_deg": 50, "speed_deg_s": 10, "active_s": [[0, 1.7], [3.6, 4.5], [7.5, 9]]}
