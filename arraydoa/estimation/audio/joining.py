@@ -35,6 +35,7 @@ class _Slot(NamedTuple):
     wave: Sequence[float]
     expectation: int | None
     quick: Detection | None
+    confirmed: bool = False
 
 
 def join(
@@ -52,12 +53,12 @@ def join(
         complete: Its waves explain the block. What else begins to own cells is their mixture.
     """
     answers = {each.expectation: each for each in quick}
-    slots = [_Slot(each.wave, i, answers.get(i)) for i, each in enumerate(expected)]
+    slots = [_Slot(each.wave, i, answers.get(i), each.confirmed) for i, each in enumerate(expected)]
     slots += [_Slot(each.wave.tolist(), None, each) for each in quick if each.expectation is None]
     pairs = _pair(mixture, [each.detection.wave.tolist() for each in long], slots)
     joined, handicap = [], _SHARPER if alone else 1 / _SHARPER if len(long) > 1 else 1
     for j, (detection, power, leads) in enumerate(long):
-        _, expectation, own = slots[pairs[j]] if j in pairs else _Slot((), None, None)
+        _, expectation, own, _ = slots[pairs[j]] if j in pairs else _Slot((), None, None)
         sharper = own and handicap * variance(detection.covariance) < variance(own.covariance)
         if own and own.heard and not (leads and sharper):
             own.evidence = max(own.evidence, detection.evidence)
@@ -68,9 +69,8 @@ def join(
         repeated.gain = max(detection.gain, own.gain if own else 0.0)
         repeated.place_weight = _LEADING_WEIGHT * leads / variance(detection.covariance)
         joined.append(repeated)
-    for k, (_, expectation, own) in enumerate(slots):
+    for k, (_, expectation, own, confirmed) in enumerate(slots):
         if own and k not in pairs.values():
-            confirmed = expectation is not None and expected[expectation].confirmed
             if not complete or confirmed or (_is_tone(own) and not own.ambiguous):
                 joined.append(own)
             elif expectation is not None:
@@ -85,9 +85,9 @@ def _is_tone(detection: Detection) -> bool:
 
 
 def _pair(mixture: MixtureModel, waves: list[list[float]], slots: list[_Slot]) -> dict[int, int]:
-    """The nearest first, but tracks before candidates."""
+    """The nearest first, but confirmed tracks before all others."""
     gaps = [
-        (slot.expectation is None, apart, j, k)
+        (not slot.confirmed, apart, j, k)
         for j, wave in enumerate(waves)
         for k, slot in enumerate(slots)
         if (apart := gap(wave, slot.wave, mixture.model.dimensions)) < _SAME * mixture.resolution

@@ -28,7 +28,7 @@ _NEIGHBOUR_SHARE = 0.25
 _CURVATURE_STD = 0.15
 # A new wave has no evidence unless it explains this weight, in independent cells, and the second
 # figure for each nat that the strongest known one gains.
-_LEAST_WEIGHT, _WEIGHT_PER_GAIN = 0.1, 0.004
+_LEAST_WEIGHT, _WEIGHT_PER_GAIN = 0.1, 0.005
 
 
 @dataclass(slots=True)

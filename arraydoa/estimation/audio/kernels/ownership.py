@@ -166,7 +166,7 @@ def own_cells(
         confirmed: The first so many waves are known sources. The others gain only what those leave.
 
     Returns:
-        unowned: The weights times the background's posterior, before the waves have moved.
+        unowned: The weights that the known sources leave, before they have moved.
         claims: A `CLAIM` for each prior.
         shifts: (count, groups, 4), which `measures.py` describes.
         overlaps: (count, count + 1): for the octaves in which each wave sounds, the gains that
@@ -233,7 +233,11 @@ def own_cells(
             shares[j] = 0.98 * shares[j] + 0.01 / count
         background = _F(_share_out(likelihoods, weights, shares, mixture))
         for n in range(0 if iteration else cells):
-            unowned[n] = weights[n] * background / mixture[n]
+            # A tentative wave may be an alias, so its cells are searched again.
+            rest = background
+            for j in range(confirmed, count):
+                rest += _F(shares[j]) * likelihoods[j, n]
+            unowned[n] = weights[n] * rest / mixture[n]
         for j in range(count):
             share, slope = _F(shares[j]), _F(2 * exponent * (1 - MISFIT))
             for n in range(cells):
